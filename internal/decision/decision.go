@@ -51,6 +51,14 @@ type Pass struct {
 	Tiers  directory.Tiers
 	// Roles and Scopes are those of the grants that gave the tiers.
 	Roles, Scopes directory.Names
+	// Impersonation is nil unless an operator is acting as the person.
+	Impersonation *Impersonation
+}
+
+// Impersonation says who is behind a pass that was given for someone else.
+type Impersonation struct {
+	ID                        string
+	OperatorID, OperatorEmail string
 }
 
 // Capabilities returns what the roles give, sorted, and never nil.

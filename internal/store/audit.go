@@ -22,12 +22,14 @@ type auditEntry struct {
 	// Before and After are stored as JSON.
 	Before, After any
 	IP, UserAgent string
+	// ImpersonatingID is the user as whom the actor acted, if any.
+	ImpersonatingID string
 }
 
 // audit adds a row to the log in this transaction.
 func (t *txn) audit(e auditEntry) {
-	t.queue(`INSERT INTO tierkeeper.audit_log (ts, actor, action, tenant_id, target, target_id, before, after, ip, user_agent)
-		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9::text::inet, $10)`,
+	t.queue(`INSERT INTO tierkeeper.audit_log (ts, actor, action, tenant_id, target, target_id, before, after, ip, user_agent, impersonating_id)
+		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9::text::inet, $10, $11)`,
 		t.now, cmp.Or(e.Actor, actorUnknown), e.Action, nullable(e.TenantID), e.Target, nullable(e.TargetID),
-		e.Before, e.After, nullable(e.IP), nullable(e.UserAgent))
+		e.Before, e.After, nullable(e.IP), nullable(e.UserAgent), nullable(e.ImpersonatingID))
 }
