@@ -15,6 +15,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/handler"
 
 	"github.com/tierkeeper/tierkeeper/api/v1alpha1"
+	"github.com/tierkeeper/tierkeeper/internal/installation"
 	"github.com/tierkeeper/tierkeeper/internal/store"
 )
 
@@ -98,6 +99,12 @@ func (r *InstallationReconciler) show(ctx context.Context, status *corev1.Config
 		"operatorsUnmanagedMembers": strconv.Itoa(int(state.Unmanaged)),
 		"lastHandledReconcile":      forced,
 	}
+	if checkup, answered := before[installation.KeyCheckup]; answered {
+		status.Data[installation.KeyCheckup] = checkup
+	}
+	if err := showHolds(status.Data, state.Holds); err != nil {
+		return err
+	}
 	var news []condition
 	list := func(key string, c condition) {
 		status.Data[key] += c.message + "\n"
@@ -125,6 +132,18 @@ func (r *InstallationReconciler) show(ctx context.Context, status *corev1.Config
 		r.emit(status, c)
 	}
 	return nil
+}
+
+// showHolds gives programs what heldRemovals tells people.
+func showHolds(data map[string]string, holds []store.Hold) error {
+	if len(holds) == 0 {
+		return nil
+	}
+	shown := make([]installation.Hold, len(holds))
+	for i, hold := range holds {
+		shown[i] = installation.Hold{Code: hold.Code, Where: string(hold.Vendor), Tenant: hold.Tenant, Count: hold.Count, Examples: hold.Examples}
+	}
+	return installation.Write(data, installation.KeyHolds, shown)
 }
 
 func (r *InstallationReconciler) operatorsPolicy(state *store.InstallationState) string {

@@ -15,6 +15,7 @@ import (
 
 	"github.com/tierkeeper/tierkeeper/api/v1alpha1"
 	"github.com/tierkeeper/tierkeeper/internal/projection"
+	"github.com/tierkeeper/tierkeeper/internal/seal"
 	"github.com/tierkeeper/tierkeeper/internal/store"
 )
 
@@ -36,6 +37,9 @@ type Options struct {
 	Mail    MailOptions
 	// SweepInterval is how often objects, rows and vendors are compared when nothing has changed.
 	SweepInterval time.Duration
+	// Key verifies what admission signed, and Deletions has whom it saw delete.
+	Key       seal.Key
+	Deletions *seal.Deletions
 }
 
 // Setup adds the reconcilers, the workers and their dispatcher to a manager that has the indexes of package index.
@@ -49,6 +53,7 @@ func Setup(mgr ctrl.Manager, options Options) error {
 		return reconciler{
 			Client: mgr.GetClient(), live: mgr.GetAPIReader(), events: mgr.GetEventRecorder("tierkeeper-manager"),
 			kind: kind, namespace: options.Namespace, rows: options.Recorder, vendors: vendors, inbox: in,
+			key: options.Key, deletions: options.Deletions,
 		}
 	}
 	tenants := &TenantReconciler{base(kindTenant, census.inbox(kindTenant))}
@@ -62,8 +67,9 @@ func Setup(mgr ctrl.Manager, options Options) error {
 		status: installation.inbox, statusKey: client.ObjectKey{Namespace: options.Namespace, Name: v1alpha1.StatusConfigMap},
 	}
 	return errors.Join(
-		tenants.setup(mgr), members.setup(mgr), grants.setup(mgr), installation.setup(mgr),
+		tenants.setup(mgr), members.setup(mgr), grants.setup(mgr), installation.setup(mgr), setupCheckup(mgr, options),
 		mgr.Add(census), mgr.Add(postman), mgr.Add(dispatcher),
+		mgr.Add(&standbyWitness{mgr.GetCache(), mgr.Elected(), options.Deletions, options.Recorder.Store}),
 		metrics.Registry.Register(&collector{cache: mgr.GetClient(), rows: options.Recorder.Store, workedAt: &dispatcher.workedAt}),
 	)
 }

@@ -25,7 +25,7 @@ func (r *MemberReconciler) setup(mgr ctrl.Manager) error {
 func (r *MemberReconciler) Reconcile(ctx context.Context, req ctrl.Request) (ctrl.Result, error) {
 	member := &v1alpha1.Member{}
 	return r.reconcile(ctx, req.NamespacedName, member, func(p *report) error {
-		outcome, err := r.claimIdentity(ctx, p, func() (store.Outcome, error) { return r.rows.RecordMember(ctx, member) })
+		outcome, err := r.claimIdentity(ctx, p, func() (store.Outcome, error) { return r.rows.RecordMember(r.authored(ctx, member), member) })
 		if err != nil {
 			return err
 		}

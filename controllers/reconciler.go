@@ -13,6 +13,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/controller/controllerutil"
 
 	"github.com/tierkeeper/tierkeeper/api/v1alpha1"
+	"github.com/tierkeeper/tierkeeper/internal/seal"
 	"github.com/tierkeeper/tierkeeper/internal/store"
 )
 
@@ -67,6 +68,13 @@ type reconciler struct {
 	rows      *store.Recorder
 	vendors   vendors
 	inbox     *inbox
+	key       seal.Key
+	deletions *seal.Deletions
+}
+
+// authored has what is recorded of obj audited under whoever changed it.
+func (r *reconciler) authored(ctx context.Context, obj object) context.Context {
+	return store.WithActor(ctx, r.key.Actor(obj, obj.CommonStatus().ObservedGeneration))
 }
 
 // reconcile fetches obj, deals with its absence or deletion, and otherwise calls record and publishes its report.
@@ -95,7 +103,7 @@ func (r *reconciler) reconcile(ctx context.Context, key client.ObjectKey, obj ob
 
 // finalize ends a deleted object's access in Postgres and lets the object go. The vendors follow from the rows.
 func (r *reconciler) finalize(ctx context.Context, obj object, counted func(error) error) (ctrl.Result, error) {
-	successor, err := release(ctx, r.rows, r.kind, client.ObjectKeyFromObject(obj))
+	successor, err := release(store.WithActor(ctx, r.deletions.By(obj)), r.rows, r.kind, client.ObjectKeyFromObject(obj))
 	if counted(err) != nil {
 		return r.publish(ctx, newReport(obj), err)
 	}

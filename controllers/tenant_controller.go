@@ -22,7 +22,7 @@ func (r *TenantReconciler) setup(mgr ctrl.Manager) error {
 func (r *TenantReconciler) Reconcile(ctx context.Context, req ctrl.Request) (ctrl.Result, error) {
 	tenant := &v1alpha1.Tenant{}
 	return r.reconcile(ctx, req.NamespacedName, tenant, func(p *report) error {
-		outcome, err := r.claimIdentity(ctx, p, func() (store.Outcome, error) { return r.rows.RecordTenant(ctx, tenant) })
+		outcome, err := r.claimIdentity(ctx, p, func() (store.Outcome, error) { return r.rows.RecordTenant(r.authored(ctx, tenant), tenant) })
 		if err != nil {
 			return err
 		}

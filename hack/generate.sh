@@ -21,7 +21,7 @@ for dir in api/*/; do
 done
 "$controller_gen" crd paths=./api/... "output:crd:dir=\"$out/config/crd/bases\""
 
-"$controller_gen" rbac:roleName=manager-role webhook paths=./controllers/... paths=./webhooks/... paths=./internal/certificates \
+"$controller_gen" rbac:roleName=manager-role webhook paths=./controllers/... paths=./webhooks/... paths=./internal/certificates paths=./cmd/tierkeeper-manager \
 	"output:rbac:dir=\"$out/config/rbac\"" "output:webhook:dir=\"$out/config/webhook\""
 
 # The chart gets the objects as config/default renders them, patches included, one in each file.

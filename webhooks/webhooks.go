@@ -1,7 +1,8 @@
 // Package webhooks validates Tenants, Members and TierGrants at admission. It tells people early
 // what the reconciler would tell them later, by the same rules, and reads nothing but Kubernetes objects.
 //
-// Changes that only take access away never come here: the matchConditions in config/webhook let them pass.
+// Changes that only take access away are never validated: the matchConditions in config/webhook let them pass.
+// The witness sees them too, and is skipped when it is down.
 package webhooks
 
 import (
@@ -18,6 +19,7 @@ import (
 
 	"github.com/tierkeeper/tierkeeper/api/v1alpha1"
 	"github.com/tierkeeper/tierkeeper/internal/rules"
+	"github.com/tierkeeper/tierkeeper/internal/seal"
 )
 
 // Options is what the webhooks need from the program.
@@ -27,6 +29,10 @@ type Options struct {
 	WarnOnConflict bool
 	// RenameGrace is how long a seat waits for its holder after a deletion.
 	RenameGrace time.Duration
+	// Key signs what admission saw, and Deletions keeps what cannot be signed. Without them nothing is witnessed.
+	Key       seal.Key
+	Deletions *seal.Deletions
+	People    People
 }
 
 // Setup adds the webhooks to a manager that has the indexes of package index.
@@ -36,6 +42,9 @@ func Setup(mgr ctrl.Manager, options Options) error {
 		return err
 	}
 	a := admitter{Options: options, cache: mgr.GetClient(), live: mgr.GetAPIReader(), leavers: leavers}
+	if len(options.Key) > 0 && options.Deletions != nil {
+		mgr.GetWebhookServer().Register("/witness", &admission.Webhook{Handler: &witness{a, mgr.GetClient()}})
+	}
 	return errors.Join(
 		ctrl.NewWebhookManagedBy(mgr, &v1alpha1.Tenant{}).WithValidator(validator[*v1alpha1.Tenant]{a, "tenants", (*review).tenant}).Complete(),
 		ctrl.NewWebhookManagedBy(mgr, &v1alpha1.Member{}).WithValidator(validator[*v1alpha1.Member]{a, "members", (*review).member}).Complete(),

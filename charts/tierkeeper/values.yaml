@@ -28,6 +28,12 @@ renameGrace: 10s
 # How often objects, rows and vendors are compared when nothing has changed.
 sweepInterval: 10m
 
+# The Kubernetes users who approve and unlock. Each needs a known address, so that nobody decides for themselves.
+people:
+  emails: {} # username: address, where the username is not the address
+  usernamePrefixes: [] # what the API server puts before an address, such as "oidc:"
+  robots: [] # usernames, or patterns such as ci-*, that are no people; ServiceAccounts never are
+
 auth0:
   url: "" # turns Auth0 on, such as https://acme.eu.auth0.com
   clientID: "" # of the Management API application

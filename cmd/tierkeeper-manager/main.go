@@ -13,6 +13,7 @@ import (
 
 	"github.com/go-logr/logr"
 	"github.com/spf13/cobra"
+	authorizationv1 "k8s.io/api/authorization/v1"
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -32,6 +33,7 @@ import (
 	"github.com/tierkeeper/tierkeeper/internal/kubeconfig"
 	"github.com/tierkeeper/tierkeeper/internal/program"
 	"github.com/tierkeeper/tierkeeper/internal/rules"
+	"github.com/tierkeeper/tierkeeper/internal/seal"
 	"github.com/tierkeeper/tierkeeper/internal/store"
 	"github.com/tierkeeper/tierkeeper/webhooks"
 )
@@ -86,6 +88,10 @@ func (o *options) run(ctx context.Context) error {
 	if err := o.selfSigned.setup(ctx, mgr, o.namespace, o.webhookCertDir); err != nil {
 		return err
 	}
+	key, err := sealKey(ctx, mgr, o.namespace)
+	if err != nil {
+		return err
+	}
 	// A database that is merely down is no reason not to start: the webhooks do not need it.
 	if err := rows.Migrate(ctx, o.installation); errors.Is(err, store.ErrUnusable) || store.Refused(err) {
 		return fmt.Errorf("DATABASE_URL: %w", err)
@@ -96,11 +102,16 @@ func (o *options) run(ctx context.Context) error {
 	klog.SetSlogLogger(slog.Default())
 
 	pods.Setup(mgr)
+	deletions := seal.NewDeletions()
 	rulebook := rules.Rulebook{AdminNamespaces: o.adminNamespaces}
 	err = errors.Join(
-		webhooks.Setup(mgr, webhooks.Options{Rules: rulebook, WarnOnConflict: o.admissionConflicts == "warn", RenameGrace: o.renameGrace}),
+		webhooks.Setup(mgr, webhooks.Options{
+			Rules: rulebook, WarnOnConflict: o.admissionConflicts == "warn", RenameGrace: o.renameGrace,
+			Key: key, Deletions: deletions, People: o.people.People,
+		}),
 		controllers.Setup(mgr, controllers.Options{
 			Installation: o.installation, Namespace: o.namespace, Workers: workers, Mail: mail, SweepInterval: o.sweepInterval,
+			Key: key, Deletions: deletions,
 			Recorder: &store.Recorder{Store: rows, Rules: rulebook, ClusterID: clusterID, RenameGrace: o.renameGrace},
 		}),
 		mgr.Add(certificate),
@@ -126,7 +137,7 @@ func (o *options) newManager(ctx context.Context, certificate *certificates.Serv
 	// The API server's own fairness does the limiting; a client-side queue would put revocations behind status writes.
 	config.QPS = -1
 	scheme := runtime.NewScheme()
-	if err := errors.Join(corev1.AddToScheme(scheme), v1alpha1.AddToScheme(scheme)); err != nil {
+	if err := errors.Join(corev1.AddToScheme(scheme), authorizationv1.AddToScheme(scheme), v1alpha1.AddToScheme(scheme)); err != nil {
 		return nil, err
 	}
 	mgr, err := ctrl.NewManager(config, ctrl.Options{

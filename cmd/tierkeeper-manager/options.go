@@ -29,6 +29,7 @@ type options struct {
 	mail       mailOptions
 	selfSigned selfSignedOptions
 	injection  injectionOptions
+	people     peopleOptions
 }
 
 func (o *options) addFlags(flags *pflag.FlagSet) {
@@ -47,6 +48,7 @@ func (o *options) addFlags(flags *pflag.FlagSet) {
 	o.mail.addFlags(flags)
 	o.selfSigned.addFlags(flags)
 	o.injection.addFlags(flags)
+	o.people.addFlags(flags)
 }
 
 var installationName = regexp.MustCompile(`^[a-z0-9]([-a-z0-9]{0,38}[a-z0-9])?$`)
@@ -81,6 +83,7 @@ func (o *options) complete() error {
 	}
 	return errors.Join(
 		o.selfSigned.validate(),
+		o.people.validate(),
 		checkAddress("--webhook-address", o.webhookAddress),
 		checkAddress("--health-address", o.healthAddress),
 		checkAddress("--metrics-address", o.metricsAddress),

@@ -35,6 +35,12 @@ rules:
   - update
   - watch
 - apiGroups:
+  - authorization.k8s.io
+  resources:
+  - subjectaccessreviews
+  verbs:
+  - create
+- apiGroups:
   - events.k8s.io
   resources:
   - events
@@ -103,6 +109,15 @@ rules:
   - list
   - update
   - watch
+- apiGroups:
+  - ""
+  resourceNames:
+  - tierkeeper-seal
+  resources:
+  - secrets
+  verbs:
+  - get
+  - update
 - apiGroups:
   - coordination.k8s.io
   resources:

@@ -6,3 +6,4 @@ resources:
 patches:
   - path: match_conditions.yaml
   - path: object_selector.yaml
+  - path: witness_conditions.yaml

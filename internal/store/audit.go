@@ -4,7 +4,7 @@ import "cmp"
 
 // Actors that are not people.
 const (
-	// actorUnknown made a change to a Kubernetes object; the object does not say who.
+	// actorUnknown made a change to a Kubernetes object that admission did not see.
 	actorUnknown = "unknown"
 	// actorSystem is Tierkeeper acting by itself: on the clock, in a sweep or at a vendor.
 	actorSystem = "tierkeeper"
@@ -12,7 +12,7 @@ const (
 
 // auditEntry is one row of the audit log.
 type auditEntry struct {
-	// Actor defaults to actorUnknown.
+	// Actor defaults to the transaction's.
 	Actor    string
 	Action   string
 	TenantID string
@@ -30,6 +30,6 @@ type auditEntry struct {
 func (t *txn) audit(e auditEntry) {
 	t.queue(`INSERT INTO tierkeeper.audit_log (ts, actor, action, tenant_id, target, target_id, before, after, ip, user_agent, impersonating_id)
 		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9::text::inet, $10, $11)`,
-		t.now, cmp.Or(e.Actor, actorUnknown), e.Action, nullable(e.TenantID), e.Target, nullable(e.TargetID),
+		t.now, cmp.Or(e.Actor, t.actor), e.Action, nullable(e.TenantID), e.Target, nullable(e.TargetID),
 		e.Before, e.After, nullable(e.IP), nullable(e.UserAgent), nullable(e.ImpersonatingID))
 }

@@ -13,13 +13,13 @@ const oneGrant = `(g.namespace, g.name) = ($1, $2)`
 func (r *Recorder) RecordGrant(ctx context.Context, grant *v1alpha1.TierGrant) error {
 	return r.write(ctx, func(ctx context.Context, t *txn) error {
 		// A plain upsert would lock the row, and so write, even when nothing differs.
-		t.queue(`MERGE INTO tierkeeper.grant_objects g
+		t.later.Queue(`MERGE INTO tierkeeper.grant_objects g
 			USING (VALUES ($1::text, $2::text, $3::jsonb, $4::timestamptz, $5::text)) v (namespace, name, spec, created_at, cluster_id)
 			ON (g.namespace, g.name) = (v.namespace, v.name)
-			WHEN MATCHED AND (g.spec, g.cluster_id) <> (v.spec, v.cluster_id) THEN UPDATE SET spec = v.spec, cluster_id = v.cluster_id
-			WHEN NOT MATCHED THEN INSERT (namespace, name, spec, created_at, cluster_id)
-				VALUES (v.namespace, v.name, v.spec, v.created_at, v.cluster_id)`,
-			grant.Namespace, grant.Name, grant.Spec, grant.CreationTimestamp.Time, r.ClusterID)
+			WHEN MATCHED AND (g.spec, g.cluster_id) <> (v.spec, v.cluster_id) THEN UPDATE SET spec = v.spec, cluster_id = v.cluster_id, changed_by = $6
+			WHEN NOT MATCHED THEN INSERT (namespace, name, spec, created_at, cluster_id, changed_by)
+				VALUES (v.namespace, v.name, v.spec, v.created_at, v.cluster_id, $6)`,
+			grant.Namespace, grant.Name, grant.Spec, grant.CreationTimestamp.Time, r.ClusterID, t.actor).Exec(t.ownDoingIfUnchanged)
 		// Its siblings too: one that starts as this one expires must take over without a gap.
 		return r.settle(ctx, t, `g.member = $1 AND coalesce(g.tenant, '') = $2`, grant.Spec.Member, grant.Spec.Tenant)
 	})
@@ -28,6 +28,7 @@ func (r *Recorder) RecordGrant(ctx context.Context, grant *v1alpha1.TierGrant) e
 // CloseExpired closes the expired rows that no reconciler looks after, because another cluster recorded them.
 func (r *Recorder) CloseExpired(ctx context.Context) error {
 	return r.write(ctx, func(ctx context.Context, t *txn) error {
+		t.actor = actorSystem
 		return r.settle(ctx, t, `g.cluster_id <> $1 AND r.expires_at <= $2`, r.ClusterID, t.now)
 	})
 }

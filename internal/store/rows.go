@@ -46,7 +46,7 @@ func openRow(t *txn, g *grantObject) {
 	t.queue(`UPDATE tierkeeper.tier_grants SET held_until = NULL WHERE (user_id, scope, tier) = ($1, $2, $3) AND held_until >= $4`,
 		row.UserID, row.Scope, row.Tier, t.now)
 	entry := g.auditEntry("grant.activated", &row)
-	entry.After = row
+	entry.Actor, entry.After = g.FirstAuthor, row
 	t.audit(entry)
 }
 

@@ -21,8 +21,10 @@ type grantObject struct {
 	Scope     string
 	Tenant    *v1alpha1.TenantSpec
 	GrantorID string
-	Standing  standing
-	Open      *grantRow
+	// FirstAuthor is who wrote a grant that has never been in force.
+	FirstAuthor string
+	Standing    standing
+	Open        *grantRow
 }
 
 // standing is where a recorded TierGrant stood when it was last judged.
@@ -56,6 +58,7 @@ func loadGrants(ctx context.Context, t *txn, where string, args ...any) ([]grant
 			CASE WHEN u.id IS NOT NULL THEN jsonb_build_object('email', u.email, 'deactivated', u.deactivated_at IS NOT NULL) END,
 			CASE g.tier WHEN 'T3' THEN 'operators' ELSE coalesce(t.id::text, '') END, t.spec,
 			coalesce((SELECT id::text FROM tierkeeper.users WHERE object_name = g.granted_by), ''),
+			CASE WHEN g.row_id IS NULL THEN g.changed_by ELSE '' END,
 			jsonb_build_object('phase', g.phase, 'reason', g.reason, 'message', g.message,
 				'userID', g.user_id, 'scope', g.scope, 'queued', g.queued, 'resuming', g.resuming),
 			CASE WHEN r.id IS NOT NULL THEN jsonb_build_object('id', r.id, 'userID', r.user_id, 'tier', r.tier, 'scope', r.scope,

@@ -67,6 +67,8 @@ func (s *Store) Close() { s.pool.Close() }
 type txn struct {
 	pgx.Tx
 	now time.Time
+	// actor is behind the audit rows that name nobody else.
+	actor string
 	// later holds the statements whose result nobody needs; they go out in one round trip.
 	later *pgx.Batch
 	// vacated has, by scope, the users whose seat has just come free. A duplicate of theirs may take it over.
@@ -82,7 +84,7 @@ func (s *Store) write(ctx context.Context, change func(context.Context, *txn) er
 		SET LOCAL jit = off; SET LOCAL idle_in_transaction_session_timeout = '10s';
 		SELECT pg_advisory_xact_lock(hashtext('tierkeeper.write'))`}
 	return pgx.BeginTxFunc(ctx, s.pool, begin, func(tx pgx.Tx) error {
-		t := &txn{Tx: tx, now: s.now().Truncate(time.Microsecond), later: &pgx.Batch{}, vacated: map[string][]string{}}
+		t := &txn{Tx: tx, now: s.now().Truncate(time.Microsecond), actor: actorOf(ctx), later: &pgx.Batch{}, vacated: map[string][]string{}}
 		if err := change(ctx, t); err != nil {
 			return err
 		}

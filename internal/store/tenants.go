@@ -62,6 +62,7 @@ func (r *Recorder) RecordTenant(ctx context.Context, tenant *v1alpha1.Tenant) (O
 			return r.settle(ctx, t, `g.tenant = $1`, tenant.Name)
 		}
 		// A seat that was held for a rename may have come free.
+		t.actor = actorSystem
 		return r.admit(ctx, t, id)
 	})
 	return outcome, err

@@ -118,6 +118,9 @@ func managerDown(w *world) {
 	w.effective("down", emailOf("down-kept")+" T4A")
 	w.organization("down", emailOf("down-kept")+" tierkeeper:T4A")
 	w.effective("down-other")
+	for _, unseen := range []*v1alpha1.TierGrant{grants[0], grants[3]} {
+		w.selects(`SELECT actor FROM tierkeeper.audit_log WHERE action = 'grant.ended' AND target LIKE '%/' || $1`, unseen.Name, "unknown")
+	}
 }
 
 func postgresDown(w *world) {

@@ -8,6 +8,11 @@
 {{- include "tierkeeper.flag" (list "admission-conflicts" .Values.admissionConflicts) }}
 {{- include "tierkeeper.flag" (list "rename-grace" .Values.renameGrace) }}
 {{- include "tierkeeper.flag" (list "sweep-interval" .Values.sweepInterval) }}
+{{- range $username, $email := (.Values.people).emails }}
+{{- include "tierkeeper.flag" (list "user-emails" (print $username "=" $email)) }}
+{{- end }}
+{{- include "tierkeeper.flag" (list "username-prefix" (.Values.people).usernamePrefixes) }}
+{{- include "tierkeeper.flag" (list "robots" (.Values.people).robots) }}
 
 {{- if eq .Values.certificates.source "selfSigned" }}
 - --self-signed-webhook-secret=tierkeeper-webhook-cert
@@ -15,9 +20,7 @@
 - --self-signed-feed-secret=tierkeeper-feed-cert
 - --feed-service=tierkeeper-hub-feed
 - --validating-webhook-configuration=tierkeeper-validating-webhook-configuration
-{{- if .Values.sidecar.inject }}
 - --mutating-webhook-configuration=tierkeeper-mutating-webhook-configuration
-{{- end }}
 {{- end }}
 
 {{- if .Values.sidecar.inject }}
@@ -123,6 +126,12 @@
 {{- end }}
 {{- end -}}
 
+{{- /* The manager fills it. With no data here, neither a sync nor an upgrade empties it. */ -}}
+apiVersion: v1
+kind: Secret
+{{ include "tierkeeper.metadata" (dict "root" . "name" "seal") }}
+type: Opaque
+---
 {{ include "tierkeeper.workload" (dict "root" . "component" "manager") }}
 ---
 {{ include "tierkeeper.service" (dict "root" . "name" "webhook-service" "component" "manager" "portName" "https" "port" 443 "target" "webhook") }}

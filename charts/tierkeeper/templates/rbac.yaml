@@ -1,11 +1,11 @@
 {{- range $path, $_ := .Files.Glob "generated/rbac/*" }}
 {{- $object := include "tierkeeper.generated" (dict "root" $ "path" $path) | fromJson }}
 
-{{- /* Only a manager that issues the certificates touches Secrets and webhook configurations. */}}
+{{- /* Only a manager that issues the certificates touches their Secrets and webhook configurations. */}}
 {{- if and $object.rules (ne $.Values.certificates.source "selfSigned") }}
 {{- $rules := list }}
 {{- range $object.rules }}
-{{- if without .resources "secrets" "validatingwebhookconfigurations" "mutatingwebhookconfigurations" }}
+{{- if or (has "tierkeeper-seal" (.resourceNames | default list)) (without .resources "secrets" "validatingwebhookconfigurations" "mutatingwebhookconfigurations") }}
 {{- $rules = append $rules . }}
 {{- end }}
 {{- end }}

@@ -6,8 +6,12 @@
 {{- else }}
 {{- $_ := set $configuration.metadata "annotations" (dict "cert-manager.io/inject-ca-from" (print $.Release.Namespace "/tierkeeper-webhook-cert")) }}
 {{- end }}
-{{- if or $.Values.sidecar.inject (eq $configuration.kind "ValidatingWebhookConfiguration") }}
----
-{{ toYaml $configuration }}
+{{- $webhooks := list }}
+{{- range $configuration.webhooks }}
+{{- if or $.Values.sidecar.inject (ne .name "pods.identity.tierkeeper.dev") }}
+{{- $webhooks = append $webhooks . }}
 {{- end }}
+{{- end }}
+---
+{{ toYaml (set $configuration "webhooks" $webhooks) }}
 {{- end }}

@@ -89,3 +89,7 @@ monitoring:
   podMonitor: {enabled: true, labels: {release: prometheus}}
   prometheusRule: {enabled: true, labels: {release: prometheus}}
   dashboard: {enabled: true, labels: {grafana_dashboard: access}}
+people:
+  emails: {admin: admin@platform.example}
+  usernamePrefixes: ["oidc:"]
+  robots: [ci-*]

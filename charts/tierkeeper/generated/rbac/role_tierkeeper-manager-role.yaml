@@ -44,6 +44,15 @@ rules:
   - update
   - watch
 - apiGroups:
+  - ""
+  resourceNames:
+  - tierkeeper-seal
+  resources:
+  - secrets
+  verbs:
+  - get
+  - update
+- apiGroups:
   - coordination.k8s.io
   resources:
   - leases

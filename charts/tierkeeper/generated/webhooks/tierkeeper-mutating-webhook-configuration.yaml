@@ -14,6 +14,61 @@ webhooks:
     service:
       name: tierkeeper-webhook-service
       namespace: tierkeeper-system
+      path: /witness
+  failurePolicy: Ignore
+  matchConditions:
+  - expression: oldObject == null || !has(oldObject.metadata.deletionTimestamp)
+    name: not-terminating
+  - expression: object == null || oldObject == null || object.?spec != oldObject.?spec
+      || ['changed-by', 'decision', 'lock', 'unlock'].exists(mark, object.metadata.?annotations[?('identity.tierkeeper.dev/'
+      + mark)] != oldObject.metadata.?annotations[?('identity.tierkeeper.dev/' + mark)])
+    name: spec-or-mark-changed
+  name: witness.identity.tierkeeper.dev
+  rules:
+  - apiGroups:
+    - identity.tierkeeper.dev
+    apiVersions:
+    - v1alpha1
+    operations:
+    - CREATE
+    - UPDATE
+    - DELETE
+    resources:
+    - tenants
+    - members
+    - tiergrants
+  sideEffects: None
+  timeoutSeconds: 3
+- admissionReviewVersions:
+  - v1
+  clientConfig:
+    service:
+      name: tierkeeper-webhook-service
+      namespace: tierkeeper-system
+      path: /witness
+  failurePolicy: Ignore
+  matchConditions:
+  - expression: request.name == 'tierkeeper-status' && object.metadata.?annotations[?'identity.tierkeeper.dev/decision']
+      != oldObject.metadata.?annotations[?'identity.tierkeeper.dev/decision']
+    name: decision-on-the-status
+  name: status-witness.identity.tierkeeper.dev
+  rules:
+  - apiGroups:
+    - ""
+    apiVersions:
+    - v1
+    operations:
+    - UPDATE
+    resources:
+    - configmaps
+  sideEffects: None
+  timeoutSeconds: 3
+- admissionReviewVersions:
+  - v1
+  clientConfig:
+    service:
+      name: tierkeeper-webhook-service
+      namespace: tierkeeper-system
       path: /mutate--v1-pod
   failurePolicy: Fail
   name: pods.identity.tierkeeper.dev
