@@ -17,6 +17,9 @@ const (
 
 	// ConfirmAnnotation on StatusConfigMap releases the removals that the brake holds under that code.
 	ConfirmAnnotation = "identity.tierkeeper.dev/confirm-removals"
+
+	// CheckupAnnotation on StatusConfigMap has the manager try its database and credentials whenever its value changes.
+	CheckupAnnotation = "identity.tierkeeper.dev/checkup"
 )
 
 // Tier is a level of access.

@@ -41,6 +41,7 @@ type Config struct {
 // Client calls the Management API. It is safe for concurrent use.
 type Client struct {
 	api           *management.Management
+	transport     *transport
 	applicationID string
 	// roleIDs holds Auth0's ID for each role that has been seen.
 	roleIDs sync.Map
@@ -64,8 +65,9 @@ func NewClient(config Config) (*Client, error) {
 			return nil, err
 		}
 	}
+	transport := newTransport(base, config)
 	options := []management.Option{
-		management.WithClient(&http.Client{Transport: newTransport(base, config)}),
+		management.WithClient(&http.Client{Transport: transport}),
 		// The SDK would repeat a POST whose reply was lost, and so mail an invitation twice.
 		management.WithNoRetries(),
 		// The SDK keeps a token that Auth0 has refused, so the transport sets its own.
@@ -78,7 +80,7 @@ func NewClient(config Config) (*Client, error) {
 	if err != nil {
 		return nil, fmt.Errorf("set up the Auth0 client: %w", err)
 	}
-	return &Client{api: api, applicationID: config.ApplicationID}, nil
+	return &Client{api: api, transport: transport, applicationID: config.ApplicationID}, nil
 }
 
 func parseURL(text string) (*url.URL, error) {

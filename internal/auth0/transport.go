@@ -109,6 +109,14 @@ func (t *transport) currentToken(ctx context.Context) (*oauth2.Token, error) {
 	if t.token.Valid() {
 		return t.token, nil
 	}
+	token, err := t.newToken(ctx)
+	if err == nil {
+		t.token = token
+	}
+	return token, err
+}
+
+func (t *transport) newToken(ctx context.Context) (*oauth2.Token, error) {
 	grant := clientcredentials.Config{
 		ClientID: t.config.ClientID, ClientSecret: t.config.ClientSecret(),
 		TokenURL:       t.base.String() + "/oauth/token",
@@ -119,7 +127,6 @@ func (t *transport) currentToken(ctx context.Context) (*oauth2.Token, error) {
 	if err != nil {
 		return nil, tokenFailure(err)
 	}
-	t.token = token
 	return token, nil
 }
 

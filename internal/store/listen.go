@@ -15,6 +15,15 @@ const listenInterval = 2 * time.Second
 // seconds while the connection proves alive. It returns when ctx ends, the connection is lost or wake fails.
 // A wake-up carries no data: read the change log.
 func (s *Store) Listen(ctx context.Context, wake func(context.Context) error) error {
+	return s.listen(ctx, "", wake)
+}
+
+// ListenAsHub is Listen for a hub, which HubsFollowing counts once wake has succeeded.
+func (s *Store) ListenAsHub(ctx context.Context, wake func(context.Context) error) error {
+	return s.listen(ctx, hubListener, wake)
+}
+
+func (s *Store) listen(ctx context.Context, name string, wake func(context.Context) error) error {
 	conn, err := pgx.ConnectConfig(ctx, s.target.current())
 	if err != nil {
 		return err
@@ -30,7 +39,14 @@ func (s *Store) Listen(ctx context.Context, wake func(context.Context) error) er
 		if s.target.current(); s.moved.Swap(false) {
 			return errMoved
 		}
-		if err = wake(ctx); err == nil {
+		if err = wake(ctx); err == nil && name != "" {
+			err = bounded(ctx, connectTimeout, func(ctx context.Context) error {
+				_, err := conn.Exec(ctx, `SELECT set_config('application_name', $1, false)`, name)
+				return err
+			})
+			name = ""
+		}
+		if err == nil {
 			err = awaitChange(ctx, conn)
 		}
 	}
