@@ -90,6 +90,10 @@ func (r *InstallationReconciler) confirm(ctx context.Context, status *corev1.Con
 }
 
 func (r *InstallationReconciler) show(ctx context.Context, status *corev1.ConfigMap, state *store.InstallationState) error {
+	approval, err := r.showOperatorApproval(ctx, status)
+	if err != nil {
+		return err
+	}
 	before := status.Data
 	forced := status.Annotations[v1alpha1.ReconcileAnnotation]
 	status.Data = map[string]string{
@@ -105,6 +109,7 @@ func (r *InstallationReconciler) show(ctx context.Context, status *corev1.Config
 	if err := showHolds(status.Data, state.Holds); err != nil {
 		return err
 	}
+	maps.Copy(status.Data, approval)
 	var news []condition
 	list := func(key string, c condition) {
 		status.Data[key] += c.message + "\n"

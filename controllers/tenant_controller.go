@@ -27,10 +27,14 @@ func (r *TenantReconciler) Reconcile(ctx context.Context, req ctrl.Request) (ctr
 			return err
 		}
 		if outcome.Conflict != nil {
-			tenant.Status = v1alpha1.TenantStatus{CommonStatus: tenant.Status.CommonStatus}
+			tenant.Status = v1alpha1.TenantStatus{CommonStatus: tenant.Status.CommonStatus, Approval: tenant.Status.Approval}
 			return nil
 		}
 		r.inbox.setBlocked(client.ObjectKeyFromObject(tenant), false)
+		approval, err := r.requirement(ctx, tenant, tenant.Name, tenant.Status.Approval)
+		if err != nil {
+			return err
+		}
 		state, err := r.rows.TenantState(ctx, outcome.ID)
 		if err != nil {
 			return err
@@ -38,7 +42,7 @@ func (r *TenantReconciler) Reconcile(ctx context.Context, req ctrl.Request) (ctr
 		if p.forced() {
 			r.vendors.verify(outcome.ID)
 		}
-		r.describe(p, tenant, state)
+		r.describe(p, tenant, state, approval)
 		if state.HasNotices {
 			return r.reportDrift(ctx, tenant, outcome.ID)
 		}
@@ -46,8 +50,8 @@ func (r *TenantReconciler) Reconcile(ctx context.Context, req ctrl.Request) (ctr
 	})
 }
 
-func (r *TenantReconciler) describe(p *report, tenant *v1alpha1.Tenant, state *store.TenantState) {
-	tenant.Status = v1alpha1.TenantStatus{CommonStatus: tenant.Status.CommonStatus, SeatsUsed: &state.SeatsUsed, Admins: state.Admins}
+func (r *TenantReconciler) describe(p *report, tenant *v1alpha1.Tenant, state *store.TenantState, approval *v1alpha1.ApprovalRequirement) {
+	tenant.Status = v1alpha1.TenantStatus{CommonStatus: tenant.Status.CommonStatus, SeatsUsed: &state.SeatsUsed, Admins: state.Admins, Approval: approval}
 	if state.SeatHeldUntil != nil {
 		p.next = *state.SeatHeldUntil
 	}
@@ -91,7 +95,7 @@ func (r *TenantReconciler) describe(p *report, tenant *v1alpha1.Tenant, state *s
 			phase = v1alpha1.PhaseBlocked
 		}
 	}
-	p.conclude(phase, own, ready)
+	p.conclude(phase, own, worse(ready, lifting(approval, "--tenant "+tenant.Name)))
 }
 
 // atVendor judges one vendor. While the tenant is open there, a removal on its way is routine and shows on its grant.

@@ -140,7 +140,7 @@ func overdue(grant *v1alpha1.TierGrant, now time.Time) bool {
 // record writes the grant and reads its state. A duplicate whose object has vanished gives way:
 // left alone, it would keep the access open after this grant is revoked.
 func (r *TierGrantReconciler) record(ctx context.Context, grant *v1alpha1.TierGrant) (*store.GrantState, error) {
-	if err := r.rows.RecordGrant(r.authored(ctx, grant), grant); err != nil {
+	if err := r.recordWithApproval(ctx, grant); err != nil {
 		return nil, err
 	}
 	state, err := r.rows.GrantState(ctx, grant.Namespace, grant.Name)

@@ -16,6 +16,7 @@ func (r *TierGrantReconciler) describe(p *report, grant *v1alpha1.TierGrant, sta
 		Email: state.Email, Since: statusTime(state.Since), Until: statusTime(state.Until),
 	}
 	grant.Status.ID = state.RowID
+	r.showApproval(p, grant, state)
 
 	own := verdictCondition(verdict)
 	if state.Twin != "" && verdict.Reason != v1alpha1.ReasonDuplicateGrant && verdict.Phase != v1alpha1.PhaseScheduled {
@@ -52,7 +53,7 @@ func verdictCondition(v rules.Verdict) condition {
 	switch v.Phase {
 	case v1alpha1.PhaseBlocked:
 		return stalled(v.Reason, "%s", v.Message)
-	case v1alpha1.PhasePending:
+	case v1alpha1.PhasePending, v1alpha1.PhaseAwaitingApproval:
 		return waiting(v.Reason, "%s", v.Message)
 	default:
 		return settled(v.Reason, "%s", v.Message)

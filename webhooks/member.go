@@ -25,6 +25,9 @@ func (r *review) member(ctx context.Context, old, member *v1alpha1.Member) error
 	if err := r.checkID(ctx, "Member", &v1alpha1.MemberList{}, member.Name, member.Spec.ID, member.Status.ID); err != nil {
 		return err
 	}
+	if err := r.checkApprovalsOfMember(ctx, member); err != nil {
+		return err
+	}
 	if old != nil && address.Domain(old.Spec.Email) == address.Domain(email) {
 		return nil
 	}

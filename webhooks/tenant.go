@@ -24,6 +24,7 @@ var fieldBehind = map[string]string{
 func (r *review) tenant(ctx context.Context, old, tenant *v1alpha1.Tenant) error {
 	_, invalid := rules.Config(&tenant.Spec)
 	r.deny("spec.config", invalid)
+	r.checkLifted(old, tenant)
 	if err := r.checkID(ctx, "Tenant", &v1alpha1.TenantList{}, tenant.Name, tenant.Spec.ID, tenant.Status.ID); err != nil {
 		return err
 	}

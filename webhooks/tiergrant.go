@@ -41,8 +41,16 @@ func (r *review) grant(ctx context.Context, old, grant *v1alpha1.TierGrant) erro
 	if err := r.checkDuplicates(ctx, g); err != nil {
 		return err
 	}
-	if err := r.checkSeats(ctx, old, g); err != nil {
+	needsApproval, err := r.needsApproval(ctx, g)
+	if err != nil {
 		return err
+	}
+	r.checkWidening(old, g, needsApproval)
+	// One that needs approval asks for its seat once it is approved.
+	if !needsApproval {
+		if err := r.checkSeats(ctx, old, g); err != nil {
+			return err
+		}
 	}
 	return r.checkGrantor(ctx, g)
 }
@@ -93,7 +101,7 @@ func (r *review) seated(ctx context.Context, grants []v1alpha1.TierGrant, tenant
 	for i := range grants {
 		grant := &grants[i]
 		active := meta.FindStatusCondition(grant.Status.Conditions, v1alpha1.ConditionActive)
-		if grant.Spec.Tier != v1alpha1.TierUser || (active != nil && active.Reason == v1alpha1.ReasonSeatLimitReached) {
+		if grant.Spec.Tier != v1alpha1.TierUser || r.awaitsApproval(grant, tenant) || (active != nil && active.Reason == v1alpha1.ReasonSeatLimitReached) {
 			continue
 		}
 		// From the cache even on a second look: a call per seat would outlast the API server's patience.

@@ -65,8 +65,8 @@ type CommonStatus struct {
 	ID string `json:"id,omitempty"`
 
 	// phase sums up the state. A Tenant is Pending, Active, Suspended or Blocked.
-	// A Member is Invited, Active, Deactivated or Blocked.
-	// A TierGrant is Pending, Scheduled, Active, Suspended, Expired, Revoked or Blocked.
+	// A Member is Invited, Active, Deactivated, Locked or Blocked.
+	// A TierGrant is Pending, AwaitingApproval, Scheduled, Active, Suspended, Expired, Revoked or Blocked.
 	// +kubebuilder:validation:MaxLength=32
 	// +optional
 	Phase Phase `json:"phase,omitempty"`

@@ -26,6 +26,7 @@ const (
 	ReasonExpired           = "Expired"
 	ReasonRevoked           = "Revoked"
 	ReasonMemberDeactivated = "MemberDeactivated"
+	ReasonMemberLocked      = "MemberLocked"
 	ReasonTenantSuspended   = "TenantSuspended"
 )
 
@@ -34,6 +35,8 @@ const (
 	ReasonProgressing           = "Progressing"
 	ReasonTenantNotFound        = "TenantNotFound"
 	ReasonMemberNotFound        = "MemberNotFound"
+	ReasonAwaitingApproval      = "AwaitingApproval"
+	ReasonApprovalDenied        = "ApprovalDenied"
 	ReasonSeatLimitReached      = "SeatLimitReached"
 	ReasonDuplicateGrant        = "DuplicateGrant"
 	ReasonNamespaceNotAllowed   = "NamespaceNotAllowed"
@@ -43,6 +46,7 @@ const (
 	ReasonEmailInUse            = "EmailInUse"
 	ReasonIDInUse               = "IDInUse"
 	ReasonCredentialInUse       = "CredentialInUse"
+	ReasonLockNotCopied         = "LockNotCopied"
 	ReasonDatabaseUnavailable   = "DatabaseUnavailable"
 )
 
@@ -81,6 +85,8 @@ const (
 	ReasonDriftRepaired = "DriftRepaired"
 	// ReasonRemovalsConfirmed says that a person released what the brake held.
 	ReasonRemovalsConfirmed = "RemovalsConfirmed"
+	// ReasonUnlocked says that a person's lock has ended.
+	ReasonUnlocked = "Unlocked"
 	// ReasonDeleted says that access ended because its object was deleted.
 	ReasonDeleted = "Deleted"
 	// ReasonEdited says that a row was closed because its grant now names another person, tier or tenant.

@@ -70,6 +70,14 @@ type TenantSpec struct {
 	// +optional
 	GrantNamespaces []GrantNamespace `json:"grantNamespaces,omitempty"`
 
+	// approvalRequiredFor lists the tiers whose grants wait in AwaitingApproval until a person approves them.
+	// Adding a tier revokes nobody. Taking one off has no effect until a person approves that too.
+	// +listType=set
+	// +kubebuilder:validation:MaxItems=2
+	// +kubebuilder:validation:XValidation:rule="!('T3' in self)",message="T3 belongs to no tenant; list T4, T4A or both, and use the installation's setting for T3"
+	// +optional
+	ApprovalRequiredFor []Tier `json:"approvalRequiredFor,omitempty"`
+
 	// roles are the named sets of capabilities that this tenant's grants can carry. They do not inherit.
 	// +listType=map
 	// +listMapKey=name
@@ -184,6 +192,10 @@ type TenantStatus struct {
 	// +kubebuilder:validation:items:MaxLength=254
 	// +optional
 	Admins []string `json:"admins,omitempty"`
+
+	// approval says which tiers need approval now, and which of them wait to be lifted.
+	// +optional
+	Approval *ApprovalRequirement `json:"approval,omitempty"`
 
 	// organizationID is the ID of the tenant's Auth0 organization.
 	// +kubebuilder:validation:MaxLength=64

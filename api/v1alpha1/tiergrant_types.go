@@ -94,6 +94,10 @@ type TierGrantStatus struct {
 	// +optional
 	Until *metav1.Time `json:"until,omitempty"`
 
+	// approval is present while the grant's tier needs approval and the grant has not ended.
+	// +optional
+	Approval *GrantApproval `json:"approval,omitempty"`
+
 	// invitation is the Auth0 invitation that the person has not yet accepted.
 	// +optional
 	Invitation *Invitation `json:"invitation,omitempty"`

@@ -23,6 +23,8 @@ database:
 adminNamespaces: []
 # What admission does with an object that conflicts with what exists: deny, or warn for Flux and restores.
 admissionConflicts: deny
+# Hold T3 grants until a person approves them. Once on, it stays on until turning it off is approved too.
+requireT3Approval: false
 # How long a seat and an invitation wait for their holder after an object is deleted.
 renameGrace: 10s
 # How often objects, rows and vendors are compared when nothing has changed.

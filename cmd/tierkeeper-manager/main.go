@@ -103,7 +103,7 @@ func (o *options) run(ctx context.Context) error {
 
 	pods.Setup(mgr)
 	deletions := seal.NewDeletions()
-	rulebook := rules.Rulebook{AdminNamespaces: o.adminNamespaces}
+	rulebook := rules.Rulebook{AdminNamespaces: o.adminNamespaces, OperatorsNeedApproval: o.operatorApproval}
 	err = errors.Join(
 		webhooks.Setup(mgr, webhooks.Options{
 			Rules: rulebook, WarnOnConflict: o.admissionConflicts == "warn", RenameGrace: o.renameGrace,
@@ -111,7 +111,7 @@ func (o *options) run(ctx context.Context) error {
 		}),
 		controllers.Setup(mgr, controllers.Options{
 			Installation: o.installation, Namespace: o.namespace, Workers: workers, Mail: mail, SweepInterval: o.sweepInterval,
-			Key: key, Deletions: deletions,
+			Key: key, Deletions: deletions, EmailOf: o.people.Email,
 			Recorder: &store.Recorder{Store: rows, Rules: rulebook, ClusterID: clusterID, RenameGrace: o.renameGrace},
 		}),
 		mgr.Add(certificate),

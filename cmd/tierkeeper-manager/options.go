@@ -18,6 +18,7 @@ type options struct {
 	namespace          string
 	adminNamespaces    []string
 	admissionConflicts string
+	operatorApproval   bool
 	renameGrace        time.Duration
 	sweepInterval      time.Duration
 
@@ -37,6 +38,7 @@ func (o *options) addFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&o.namespace, "namespace", os.Getenv("POD_NAMESPACE"), "the manager's own namespace (default $POD_NAMESPACE)")
 	flags.StringSliceVar(&o.adminNamespaces, "admin-namespaces", nil, "namespaces whose grants may be for any tier and tenant (default: the manager's own)")
 	flags.StringVar(&o.admissionConflicts, "admission-conflicts", "deny", "what admission does with an object that conflicts with what exists: deny or warn")
+	flags.BoolVar(&o.operatorApproval, "require-t3-approval", false, "hold T3 grants until a person approves them; once on, it stays on until turning it off is approved")
 	flags.DurationVar(&o.renameGrace, "rename-grace", 10*time.Second, "how long a seat and an invitation wait for their holder after an object is deleted")
 	flags.DurationVar(&o.sweepInterval, "sweep-interval", 10*time.Minute, "how often objects, rows and vendors are compared when nothing has changed")
 	flags.BoolVar(&o.leaderElect, "leader-elect", true, "let only one replica reconcile at a time")

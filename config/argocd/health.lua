@@ -19,7 +19,11 @@ end
 if stalled ~= nil and stalled.status == "True" then
   return { status = "Degraded", message = stalled.message }
 end
--- Scheduled, expired, revoked and suspended are Ready too. Argo CD's own Suspended would hold up later waves.
+-- Only a person can move it on, which is what Argo CD's Suspended means.
+if ready.reason == "AwaitingApproval" then
+  return { status = "Suspended", message = ready.message }
+end
+-- Scheduled, expired, revoked, suspended and locked are Ready too. Argo CD's own Suspended would hold up later waves.
 if ready.status == "True" then
   return { status = "Healthy", message = ready.message }
 end

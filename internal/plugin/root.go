@@ -9,6 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 	"k8s.io/cli-runtime/pkg/genericiooptions"
+
+	"github.com/tierkeeper/tierkeeper/internal/version"
 )
 
 // completer is the name under which kubectl looks for the program that completes this plugin.
@@ -40,14 +42,27 @@ func (s *session) root() *cobra.Command {
 		Long: "See and control who has access.\n\n" +
 			"Exit codes: 0 for yes or done; 1 for no, refused or a problem found; 2 for could not tell or bad usage.",
 		Annotations:   map[string]string{cobra.CommandDisplayNameAnnotation: "kubectl tierkeeper"},
+		Version:       version.String(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
+	root.SetVersionTemplate("{{.Version}}\n")
 	root.SetIn(s.In)
 	root.SetOut(s.Out)
 	root.SetErr(s.ErrOut)
 	s.flags.AddFlags(root.PersistentFlags())
 	root.AddCommand(
+		s.approveCommand(),
+		s.denyCommand(),
+		s.impersonateCommand(),
+		s.lockCommand(),
+		s.unlockCommand(),
+		s.auditCommand(),
+		s.whoCommand(),
+		s.explainCommand(),
+		s.inviteCommand(),
+		s.brakeCommand(),
+		s.doctorCommand(),
 		s.versionCommand(),
 	)
 	return root

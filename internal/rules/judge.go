@@ -16,6 +16,8 @@ import (
 type Rulebook struct {
 	// AdminNamespaces may hold grants for any tier and tenant.
 	AdminNamespaces []string
+	// OperatorsNeedApproval holds T3 grants until a person approves them.
+	OperatorsNeedApproval bool
 }
 
 // Grant is a TierGrant with what it refers to. Member and Tenant are nil when they do not exist.
@@ -25,6 +27,10 @@ type Grant struct {
 	Spec      *v1alpha1.TierGrantSpec
 	Member    *v1alpha1.MemberSpec
 	Tenant    *v1alpha1.TenantSpec
+	// Approval is nil for a grant that needs none.
+	Approval *Approval
+	// Locked is true while a lock holds the Member's person.
+	Locked bool
 }
 
 // Verdict is a phase and the explanation for it.
@@ -48,6 +54,7 @@ func (r Rulebook) Judge(g Grant, now time.Time) Verdict {
 		EmailDomain(g),
 		UnknownRole(g),
 		switchedOff(g),
+		unapproved(g, now),
 		notYet(g.Spec, now),
 	} {
 		if verdict != nil {
@@ -142,6 +149,9 @@ func UnknownRole(g Grant) *Verdict {
 
 func switchedOff(g Grant) *Verdict {
 	switch {
+	case g.Locked:
+		return verdict(v1alpha1.PhaseSuspended, v1alpha1.ReasonMemberLocked,
+			"Member %q is locked, and its status.lock says why. To restore the access, run kubectl tierkeeper unlock %s.", g.Spec.Member, g.Spec.Member)
 	case g.Member != nil && g.Member.Deactivated:
 		return verdict(v1alpha1.PhaseSuspended, v1alpha1.ReasonMemberDeactivated,
 			"Member %q is deactivated. Unset its spec.deactivated to restore the access.", g.Spec.Member)

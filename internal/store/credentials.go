@@ -7,15 +7,15 @@ import (
 	"github.com/tierkeeper/tierkeeper/api/v1alpha1"
 )
 
-// saveCredentials makes a user's declared credentials those that its Member lists. A declaration
-// overrules a link that was only learnt, but not another live Member's declaration.
-func saveCredentials(ctx context.Context, t *txn, userID string, member *v1alpha1.Member) error {
+// saveCredentials makes a user's declared credentials those that its Member lists, and reports whether any changed.
+// A declaration overrules a link that was only learnt, but not another live Member's declaration.
+func saveCredentials(ctx context.Context, t *txn, userID string, member *v1alpha1.Member) (changed bool, err error) {
 	if err := t.flush(ctx); err != nil {
-		return err
+		return false, err
 	}
 	stored, err := declaredCredentials(ctx, t, userID)
 	if err != nil {
-		return err
+		return false, err
 	}
 	entry := func(action string, before, after any) auditEntry {
 		return auditEntry{Action: action, Target: "Member/" + member.Name, TargetID: userID, Before: before, After: after}
@@ -25,6 +25,7 @@ func saveCredentials(ctx context.Context, t *txn, userID string, member *v1alpha
 			t.queue(`UPDATE tierkeeper.credentials SET status = 'revoked', declared = false WHERE (provider, external_id) = ($1, $2)`,
 				old.Provider, old.ExternalID)
 			t.audit(entry("credential.removed", old, nil))
+			changed = true
 		}
 	}
 	for _, c := range member.Spec.Credentials {
@@ -43,13 +44,14 @@ func saveCredentials(ctx context.Context, t *txn, userID string, member *v1alpha
 			WHEN NOT MATCHED THEN INSERT (user_id, provider, external_id, status, declared) VALUES ($1, $2, $3, $4, true)`,
 			userID, c.Provider, c.ExternalID, status)
 		if err != nil {
-			return err
+			return false, err
 		}
 		if tag.RowsAffected() > 0 {
 			t.audit(entry(action, nil, c))
+			changed = true
 		}
 	}
-	return nil
+	return changed, nil
 }
 
 func declaredCredentials(ctx context.Context, q querier, userID string) ([]v1alpha1.Credential, error) {

@@ -25,6 +25,8 @@ type GrantState struct {
 	Twin string
 	// Seats is the tenant's limit, and is set only while every seat is taken.
 	Seats *int32
+	// Approval is nil for a grant that needs none, or has ended.
+	Approval *ApprovalRecord
 
 	Vendors    []GrantAtVendor  `db:"-"`
 	Invitation *InvitationState `db:"-"`
@@ -95,7 +97,8 @@ const selectGrantState = `SELECT jsonb_build_object('phase', g.phase, 'reason', 
 		coalesce((SELECT o.object_namespace || '/' || o.object_name FROM tierkeeper.tier_grants o
 			WHERE (o.scope, o.tier, o.user_id) = (g.scope, g.tier, g.user_id) AND o.revoked_at IS NULL AND o.id IS DISTINCT FROM g.row_id), ''),
 		CASE WHEN g.queued AND g.tier = 'T4A' AND t.spec ? 'seats' THEN
-			CASE WHEN ` + seatsTaken + ` >= (t.spec ->> 'seats')::int THEN (t.spec ->> 'seats')::int END END
+			CASE WHEN ` + seatsTaken + ` >= (t.spec ->> 'seats')::int THEN (t.spec ->> 'seats')::int END END,
+		(SELECT a.state FROM tierkeeper.approvals a WHERE a.latest AND (a.namespace, a.name) = (g.namespace, g.name))
 	FROM tierkeeper.grant_objects g
 	LEFT JOIN tierkeeper.users u ON u.id = g.user_id
 	LEFT JOIN tierkeeper.tenants t ON t.slug = g.tenant AND t.deleted_at IS NULL

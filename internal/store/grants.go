@@ -11,7 +11,19 @@ const oneGrant = `(g.namespace, g.name) = ($1, $2)`
 
 // RecordGrant makes the rows agree with a TierGrant and with the clock.
 func (r *Recorder) RecordGrant(ctx context.Context, grant *v1alpha1.TierGrant) error {
+	var evidence Evidence
+	if grant.Spec.Tier == v1alpha1.TierOperator {
+		evidence.Requirement = r.OperatorRequirement(nil)
+	}
+	return r.RecordGrantWith(ctx, grant, evidence)
+}
+
+// RecordGrantWith is RecordGrant for a caller that can read the cluster.
+func (r *Recorder) RecordGrantWith(ctx context.Context, grant *v1alpha1.TierGrant, evidence Evidence) error {
 	return r.write(ctx, func(ctx context.Context, t *txn) error {
+		if err := r.catchUp(ctx, t, grant, evidence); err != nil {
+			return err
+		}
 		// A plain upsert would lock the row, and so write, even when nothing differs.
 		t.later.Queue(`MERGE INTO tierkeeper.grant_objects g
 			USING (VALUES ($1::text, $2::text, $3::jsonb, $4::timestamptz, $5::text)) v (namespace, name, spec, created_at, cluster_id)
@@ -44,9 +56,12 @@ func (r *Recorder) ReleaseGrant(ctx context.Context, namespace, name string) (su
 		g := &found[0]
 		t.queue(`DELETE FROM tierkeeper.grant_objects g WHERE `+oneGrant, namespace, name)
 		if g.Open == nil {
-			return nil
+			return r.bequeath(ctx, t, g)
 		}
 		r.closeRow(t, g, rules.Verdict{Reason: v1alpha1.ReasonDeleted})
+		if err := r.bequeath(ctx, t, g); err != nil {
+			return err
+		}
 		if err := r.admit(ctx, t, g.Open.Scope); err != nil {
 			return err
 		}

@@ -39,6 +39,13 @@ func findUser(ctx context.Context, t *txn, where string, args ...any) (*userRow,
 func (r *Recorder) RecordMember(ctx context.Context, member *v1alpha1.Member) (Outcome, error) {
 	var outcome Outcome
 	err := r.write(ctx, func(ctx context.Context, t *txn) error {
+		if err := r.requireIfLive(ctx, t, "", r.OperatorRequirement(nil)); err != nil {
+			return err
+		}
+		former, err := formerIDs(ctx, t, member)
+		if err != nil {
+			return err
+		}
 		if id := strings.ToLower(member.Spec.ID); id != "" {
 			// A new ID under an old name is someone new.
 			if err := r.retireUser(ctx, t, member.Name, id, disown); err != nil {
@@ -58,7 +65,11 @@ func (r *Recorder) RecordMember(ctx context.Context, member *v1alpha1.Member) (O
 		}
 		outcome = Outcome{ID: id, Restored: row != nil && row.Deleted}
 		changed := r.saveUser(t, id, row, member)
-		if err := saveCredentials(ctx, t, id, member); err != nil || !changed {
+		loginsChanged, err := saveCredentials(ctx, t, id, member)
+		if err != nil {
+			return err
+		}
+		if err := r.applyLocks(ctx, t, member, id, former); err != nil || (!changed && !loginsChanged) {
 			return err
 		}
 		if err := r.settle(ctx, t, `g.member = $1`, member.Name); err != nil {

@@ -18,6 +18,7 @@ type grantObject struct {
 	// UserID and Scope are those of the live Member and Tenant that the spec names, or empty.
 	UserID    string
 	Member    *v1alpha1.MemberSpec
+	Locked    bool
 	Scope     string
 	Tenant    *v1alpha1.TenantSpec
 	GrantorID string
@@ -25,6 +26,8 @@ type grantObject struct {
 	FirstAuthor string
 	Standing    standing
 	Open        *grantRow
+	// Approval is nil for a grant that needs none and has no record.
+	Approval *grantApproval
 }
 
 // standing is where a recorded TierGrant stood when it was last judged.
@@ -56,6 +59,7 @@ func loadGrants(ctx context.Context, t *txn, where string, args ...any) ([]grant
 	return selectAll[grantObject](ctx, t, `SELECT g.namespace, g.name, g.spec,
 			coalesce(u.id::text, ''),
 			CASE WHEN u.id IS NOT NULL THEN jsonb_build_object('email', u.email, 'deactivated', u.deactivated_at IS NOT NULL) END,
+			u.lock_id IS NOT NULL,
 			CASE g.tier WHEN 'T3' THEN 'operators' ELSE coalesce(t.id::text, '') END, t.spec,
 			coalesce((SELECT id::text FROM tierkeeper.users WHERE object_name = g.granted_by), ''),
 			CASE WHEN g.row_id IS NULL THEN g.changed_by ELSE '' END,
@@ -64,11 +68,12 @@ func loadGrants(ctx context.Context, t *txn, where string, args ...any) ([]grant
 			CASE WHEN r.id IS NOT NULL THEN jsonb_build_object('id', r.id, 'userID', r.user_id, 'tier', r.tier, 'scope', r.scope,
 				'email', (SELECT email FROM tierkeeper.users WHERE id = r.user_id),
 				'expiresAt', to_char(r.expires_at AT TIME ZONE 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS"Z"'),
-				'roles', r.roles, 'scopes', r.scopes, 'grantedBy', r.granted_by, 'reason', r.reason) END
+				'roles', r.roles, 'scopes', r.scopes, 'grantedBy', r.granted_by, 'reason', r.reason) END,
+			`+approvalColumn+`
 		FROM tierkeeper.grant_objects g
 		LEFT JOIN tierkeeper.users u ON u.object_name = g.member AND u.deleted_at IS NULL
 		LEFT JOIN tierkeeper.tenants t ON t.slug = g.tenant AND t.deleted_at IS NULL
-		LEFT JOIN tierkeeper.tier_grants r ON r.id = g.row_id AND r.revoked_at IS NULL
+		LEFT JOIN tierkeeper.tier_grants r ON r.id = g.row_id AND r.revoked_at IS NULL`+approvalJoins+`
 		WHERE `+where, args...)
 }
 
@@ -98,7 +103,8 @@ func (r *Recorder) settle(ctx context.Context, t *txn, where string, args ...any
 
 // judge keeps, updates or closes one grant's row, and stores where the grant now stands.
 func (r *Recorder) judge(t *txn, g *grantObject) standing {
-	verdict := r.Rules.Judge(rules.Grant{Namespace: g.Namespace, Name: g.Name, Spec: &g.Spec, Member: g.Member, Tenant: g.Tenant}, t.now)
+	approval := reviewApproval(t, g)
+	verdict := r.Rules.Judge(rules.Grant{Namespace: g.Namespace, Name: g.Name, Spec: &g.Spec, Member: g.Member, Locked: g.Locked, Tenant: g.Tenant, Approval: approval}, t.now)
 	next := standing{Verdict: verdict, UserID: g.UserID, Scope: g.Scope, Queued: verdict.Allows()}
 
 	switch {

@@ -30,6 +30,8 @@ type Store struct {
 	// complete is set once every object has been recorded in a pass that began after the version doubtedAt.
 	complete  atomic.Bool
 	doubtedAt atomic.Int64
+	// locks is set only in the manager, which keeps them outside the database too.
+	locks atomic.Pointer[lockMemory]
 }
 
 // Open prepares the pool without connecting, so that a program can start while Postgres is down.
@@ -73,6 +75,8 @@ type txn struct {
 	later *pgx.Batch
 	// vacated has, by scope, the users whose seat has just come free. A duplicate of theirs may take it over.
 	vacated map[string][]string
+	// inherited has the approvals of deleted grants that another grant has just taken over.
+	inherited []string
 }
 
 // write runs change in a transaction that holds the writers' lock. A change that alters nothing writes nothing.

@@ -58,6 +58,9 @@ func (r *Recorder) RecordTenant(ctx context.Context, tenant *v1alpha1.Tenant) (O
 		if err := saveConfig(ctx, t, id, tenant); err != nil {
 			return err
 		}
+		if err := r.require(ctx, t, tenant.Name, RequirementOf(tenant, t.actor)); err != nil {
+			return err
+		}
 		if changed {
 			return r.settle(ctx, t, `g.tenant = $1`, tenant.Name)
 		}

@@ -6,6 +6,7 @@
 {{- include "tierkeeper.flag" (list "installation" (.Values.installation | default "$(INSTALLATION)")) }}
 {{- include "tierkeeper.flag" (list "admin-namespaces" .Values.adminNamespaces) }}
 {{- include "tierkeeper.flag" (list "admission-conflicts" .Values.admissionConflicts) }}
+{{- include "tierkeeper.flag" (list "require-t3-approval" (.Values.requireT3Approval | default "")) }}
 {{- include "tierkeeper.flag" (list "rename-grace" .Values.renameGrace) }}
 {{- include "tierkeeper.flag" (list "sweep-interval" .Values.sweepInterval) }}
 {{- range $username, $email := (.Values.people).emails }}

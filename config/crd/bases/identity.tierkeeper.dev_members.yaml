@@ -249,11 +249,51 @@ spec:
                 maxLength: 36
                 pattern: ^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$
                 type: string
+              lastHandledLock:
+                description: lastHandledLock is a digest of the last value of the
+                  identity.tierkeeper.dev/lock annotation that was acted on.
+                maxLength: 64
+                type: string
               lastHandledReconcile:
                 description: lastHandledReconcile is the last value of the identity.tierkeeper.dev/reconcile
                   annotation that was acted on.
                 maxLength: 262144
                 type: string
+              lock:
+                description: lock is present while the person is locked, and shows
+                  their newest lock.
+                properties:
+                  at:
+                    description: at is when the lock took effect.
+                    format: date-time
+                    type: string
+                  by:
+                    description: by is who locked the person, or unknown if admission
+                      did not see it.
+                    maxLength: 1024
+                    type: string
+                  emails:
+                    description: emails lists the addresses that the person has had
+                      while locked, at most the first 100.
+                    items:
+                      maxLength: 1024
+                      type: string
+                    maxItems: 100
+                    type: array
+                    x-kubernetes-list-type: atomic
+                  id:
+                    description: id names this lock. An unlock must give it.
+                    maxLength: 64
+                    type: string
+                  reason:
+                    description: reason is why.
+                    maxLength: 1024
+                    type: string
+                required:
+                - at
+                - by
+                - id
+                type: object
               observedGeneration:
                 default: -1
                 description: observedGeneration is the generation that this status
@@ -263,8 +303,8 @@ spec:
               phase:
                 description: |-
                   phase sums up the state. A Tenant is Pending, Active, Suspended or Blocked.
-                  A Member is Invited, Active, Deactivated or Blocked.
-                  A TierGrant is Pending, Scheduled, Active, Suspended, Expired, Revoked or Blocked.
+                  A Member is Invited, Active, Deactivated, Locked or Blocked.
+                  A TierGrant is Pending, AwaitingApproval, Scheduled, Active, Suspended, Expired, Revoked or Blocked.
                 maxLength: 32
                 type: string
               providers:

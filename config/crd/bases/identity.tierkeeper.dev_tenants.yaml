@@ -77,6 +77,24 @@ spec:
                 - message: must be a web address such as https://acme.example
                   rule: self.matches('^https?://[!-~]+$') && isURL(self) && url(self).getHostname().size()
                     > 0
+              approvalRequiredFor:
+                description: |-
+                  approvalRequiredFor lists the tiers whose grants wait in AwaitingApproval until a person approves them.
+                  Adding a tier revokes nobody. Taking one off has no effect until a person approves that too.
+                items:
+                  description: Tier is a level of access.
+                  enum:
+                  - T3
+                  - T4
+                  - T4A
+                  type: string
+                maxItems: 2
+                type: array
+                x-kubernetes-list-type: set
+                x-kubernetes-validations:
+                - message: T3 belongs to no tenant; list T4, T4A or both, and use
+                    the installation's setting for T3
+                  rule: '!(''T3'' in self)'
               auth0:
                 description: auth0 shapes the tenant's Auth0 organization.
                 properties:
@@ -356,6 +374,68 @@ spec:
                 maxItems: 50
                 type: array
                 x-kubernetes-list-type: atomic
+              approval:
+                description: approval says which tiers need approval now, and which
+                  of them wait to be lifted.
+                properties:
+                  denial:
+                    description: denial is set when a person has denied the lifting.
+                    properties:
+                      at:
+                        description: at is when they did.
+                        format: date-time
+                        type: string
+                      by:
+                        description: by is the Kubernetes user who decided.
+                        maxLength: 4096
+                        type: string
+                      reason:
+                        description: reason is what they gave as theirs.
+                        maxLength: 1024
+                        type: string
+                      state:
+                        description: state is Pending, Approved, Denied, or Standing
+                          for a grant that was in force when the requirement was turned
+                          on.
+                        maxLength: 16
+                        type: string
+                    required:
+                    - state
+                    type: object
+                  lifting:
+                    description: lifting lists those of them that are no longer declared,
+                      and stay until a person approves that.
+                    items:
+                      description: Tier is a level of access.
+                      enum:
+                      - T3
+                      - T4
+                      - T4A
+                      type: string
+                    maxItems: 2
+                    type: array
+                    x-kubernetes-list-type: atomic
+                  request:
+                    description: request is what a decision on the lifting must name.
+                      It changes with each change to the above.
+                    maxLength: 36
+                    type: string
+                  requiredFor:
+                    description: requiredFor lists the tiers whose grants need approval.
+                    items:
+                      description: Tier is a level of access.
+                      enum:
+                      - T3
+                      - T4
+                      - T4A
+                      type: string
+                    maxItems: 2
+                    type: array
+                    x-kubernetes-list-type: atomic
+                required:
+                - request
+                - requiredFor
+                type: object
               conditions:
                 description: conditions give the detail. Each message names the cause
                   and the next step.
@@ -441,8 +521,8 @@ spec:
               phase:
                 description: |-
                   phase sums up the state. A Tenant is Pending, Active, Suspended or Blocked.
-                  A Member is Invited, Active, Deactivated or Blocked.
-                  A TierGrant is Pending, Scheduled, Active, Suspended, Expired, Revoked or Blocked.
+                  A Member is Invited, Active, Deactivated, Locked or Blocked.
+                  A TierGrant is Pending, AwaitingApproval, Scheduled, Active, Suspended, Expired, Revoked or Blocked.
                 maxLength: 32
                 type: string
               policyID:

@@ -11,6 +11,7 @@ database:
   caSecret: {name: db-ca, key: root.pem}
 adminNamespaces: [access, platform]
 admissionConflicts: warn
+requireT3Approval: true
 renameGrace: 30s
 sweepInterval: 1h30m
 auth0:

@@ -204,6 +204,210 @@ spec:
               observedGeneration: -1
             description: status is what Tierkeeper has made of the spec.
             properties:
+              approval:
+                description: approval is present while the grant's tier needs approval
+                  and the grant has not ended.
+                properties:
+                  approved:
+                    description: approved are the terms of the last approval, when
+                      they differ from those.
+                    properties:
+                      credentials:
+                        description: credentials are the logins that the Member declares.
+                        items:
+                          description: Credential is one login of a person.
+                          properties:
+                            externalID:
+                              description: 'externalID is the login''s ID at the provider:
+                                for auth0, the user''s subject.'
+                              maxLength: 1400
+                              type: string
+                              x-kubernetes-validations:
+                              - message: must be printable ASCII with no space at
+                                  either end, such as auth0|5f7c8ec7c33c6c004bbafe82
+                                rule: self.matches('^[!-~]([ -~]*[!-~])?$')
+                            provider:
+                              description: provider says who issued the login. Tierkeeper
+                                acts on auth0 and stores any other as it is.
+                              maxLength: 63
+                              type: string
+                              x-kubernetes-validations:
+                              - message: must be a lower-case name such as auth0
+                                rule: self.matches('^[a-z0-9][a-z0-9._-]*$')
+                            revoked:
+                              description: revoked shuts this login out, even if it
+                                proves the Member's email.
+                              type: boolean
+                          required:
+                          - externalID
+                          - provider
+                          type: object
+                        maxItems: 32
+                        type: array
+                        x-kubernetes-list-type: atomic
+                      email:
+                        description: email is the Member's address.
+                        maxLength: 254
+                        type: string
+                      expiresAt:
+                        description: expiresAt is the grant's.
+                        format: date-time
+                        type: string
+                      notBefore:
+                        description: notBefore is the grant's.
+                        format: date-time
+                        type: string
+                      roles:
+                        description: roles are the grant's.
+                        items:
+                          description: RoleName is the name of one of a tenant's roles.
+                          maxLength: 63
+                          type: string
+                          x-kubernetes-validations:
+                          - message: 'must start with a letter or digit and hold only
+                              those and . _ : -, such as engineer'
+                            rule: self.matches('^[A-Za-z0-9][A-Za-z0-9._:-]*$')
+                        maxItems: 24
+                        type: array
+                        x-kubernetes-list-type: atomic
+                      scopes:
+                        description: scopes are the grant's.
+                        items:
+                          maxLength: 255
+                          type: string
+                        maxItems: 256
+                        type: array
+                        x-kubernetes-list-type: atomic
+                      tenant:
+                        description: tenant is the grant's.
+                        maxLength: 50
+                        type: string
+                      tier:
+                        description: tier is the grant's.
+                        enum:
+                        - T3
+                        - T4
+                        - T4A
+                        type: string
+                    required:
+                    - email
+                    - tier
+                    type: object
+                  at:
+                    description: at is when they did.
+                    format: date-time
+                    type: string
+                  by:
+                    description: by is the Kubernetes user who decided.
+                    maxLength: 4096
+                    type: string
+                  reason:
+                    description: reason is what they gave as theirs.
+                    maxLength: 1024
+                    type: string
+                  receipt:
+                    description: receipt is the manager's signed copy, from which
+                      a database that has lost the approval gets it back.
+                    maxLength: 524288
+                    type: string
+                  request:
+                    description: request is what the next decision must name. It changes
+                      with each decision and each change of terms.
+                    maxLength: 36
+                    type: string
+                  state:
+                    description: state is Pending, Approved, Denied, or Standing for
+                      a grant that was in force when the requirement was turned on.
+                    maxLength: 16
+                    type: string
+                  terms:
+                    description: terms are what the grant asks for now.
+                    properties:
+                      credentials:
+                        description: credentials are the logins that the Member declares.
+                        items:
+                          description: Credential is one login of a person.
+                          properties:
+                            externalID:
+                              description: 'externalID is the login''s ID at the provider:
+                                for auth0, the user''s subject.'
+                              maxLength: 1400
+                              type: string
+                              x-kubernetes-validations:
+                              - message: must be printable ASCII with no space at
+                                  either end, such as auth0|5f7c8ec7c33c6c004bbafe82
+                                rule: self.matches('^[!-~]([ -~]*[!-~])?$')
+                            provider:
+                              description: provider says who issued the login. Tierkeeper
+                                acts on auth0 and stores any other as it is.
+                              maxLength: 63
+                              type: string
+                              x-kubernetes-validations:
+                              - message: must be a lower-case name such as auth0
+                                rule: self.matches('^[a-z0-9][a-z0-9._-]*$')
+                            revoked:
+                              description: revoked shuts this login out, even if it
+                                proves the Member's email.
+                              type: boolean
+                          required:
+                          - externalID
+                          - provider
+                          type: object
+                        maxItems: 32
+                        type: array
+                        x-kubernetes-list-type: atomic
+                      email:
+                        description: email is the Member's address.
+                        maxLength: 254
+                        type: string
+                      expiresAt:
+                        description: expiresAt is the grant's.
+                        format: date-time
+                        type: string
+                      notBefore:
+                        description: notBefore is the grant's.
+                        format: date-time
+                        type: string
+                      roles:
+                        description: roles are the grant's.
+                        items:
+                          description: RoleName is the name of one of a tenant's roles.
+                          maxLength: 63
+                          type: string
+                          x-kubernetes-validations:
+                          - message: 'must start with a letter or digit and hold only
+                              those and . _ : -, such as engineer'
+                            rule: self.matches('^[A-Za-z0-9][A-Za-z0-9._:-]*$')
+                        maxItems: 24
+                        type: array
+                        x-kubernetes-list-type: atomic
+                      scopes:
+                        description: scopes are the grant's.
+                        items:
+                          maxLength: 255
+                          type: string
+                        maxItems: 256
+                        type: array
+                        x-kubernetes-list-type: atomic
+                      tenant:
+                        description: tenant is the grant's.
+                        maxLength: 50
+                        type: string
+                      tier:
+                        description: tier is the grant's.
+                        enum:
+                        - T3
+                        - T4
+                        - T4A
+                        type: string
+                    required:
+                    - email
+                    - tier
+                    type: object
+                required:
+                - request
+                - state
+                type: object
               conditions:
                 description: conditions give the detail. Each message names the cause
                   and the next step.
@@ -315,8 +519,8 @@ spec:
               phase:
                 description: |-
                   phase sums up the state. A Tenant is Pending, Active, Suspended or Blocked.
-                  A Member is Invited, Active, Deactivated or Blocked.
-                  A TierGrant is Pending, Scheduled, Active, Suspended, Expired, Revoked or Blocked.
+                  A Member is Invited, Active, Deactivated, Locked or Blocked.
+                  A TierGrant is Pending, AwaitingApproval, Scheduled, Active, Suspended, Expired, Revoked or Blocked.
                 maxLength: 32
                 type: string
               since:

@@ -21,3 +21,9 @@ rules:
   - patch
   - delete
   - deletecollection
+- apiGroups:
+  - identity.tierkeeper.dev
+  resources:
+  - members
+  verbs:
+  - unlock

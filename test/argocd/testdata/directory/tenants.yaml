@@ -31,4 +31,4 @@ spec:
 apiVersion: identity.tierkeeper.dev/v1alpha1
 kind: Tenant
 metadata: {name: z-globex}
-spec: {suspended: true, seats: 0}
+spec: {suspended: true, seats: 0, approvalRequiredFor: [T4A, T4]}
