@@ -8,7 +8,6 @@ import (
 	"strings"
 	"time"
 
-	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
@@ -89,15 +88,11 @@ func (d *decider) tenantQuestion(ctx context.Context) (*question, error) {
 }
 
 func (d *decider) operatorsQuestion(ctx context.Context) (*question, error) {
-	namespace, err := d.namespace()
+	status, err := d.statusConfigMap(ctx, d.managerNamespace())
 	if err != nil {
 		return nil, err
 	}
-	status := &corev1.ConfigMap{}
-	if err := d.get(ctx, client.ObjectKey{Namespace: namespace, Name: v1alpha1.StatusConfigMap}, status); err != nil {
-		return nil, fmt.Errorf("%w; -n must be the manager's namespace", err)
-	}
-	return liftingQuestion("ConfigMap/"+namespace+"/"+status.Name, status, "start the manager without --require-t3-approval",
+	return liftingQuestion("ConfigMap/"+status.Namespace+"/"+status.Name, status, "start the manager without --require-t3-approval",
 		func() *v1alpha1.ApprovalRequirement { return v1alpha1.OperatorApproval(status.Data) })
 }
 
