@@ -22,6 +22,8 @@ import (
 
 const pollInterval = 200 * time.Millisecond
 
+var errTimedOut = errors.New("timed out")
+
 // object is a Tenant, Member or TierGrant.
 type object interface {
 	client.Object
@@ -133,7 +135,7 @@ func (s *session) await(ctx context.Context, obj client.Object, timeout time.Dur
 		return done()
 	})
 	if errors.Is(err, context.DeadlineExceeded) {
-		return fmt.Errorf("the request is stored, but %s passed while waiting for %s; run kubectl tierkeeper doctor", timeout, what)
+		return fmt.Errorf("the request is stored, but %w after %s of waiting for %s; run kubectl tierkeeper doctor", errTimedOut, timeout, what)
 	}
 	return err
 }
