@@ -1,4 +1,4 @@
-# One image holds every program; a container picks its own with `command`.
+# One image holds every server; a container picks its own with `command`.
 # Go cross-compiles on the builder's own platform, so no emulator is needed.
 FROM --platform=$BUILDPLATFORM golang:1.26 AS build
 WORKDIR /src

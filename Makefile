@@ -10,6 +10,10 @@ export CGO_ENABLED := 0
 VERSION ?= $(shell git describe --tags --match 'v[0-9]*' --dirty 2>/dev/null || echo "v0.0.0-g$$(git describe --always --dirty --exclude '*')")
 IMG ?= tierkeeper:$(VERSION)
 PLATFORMS ?= linux/amd64 linux/arm64
+# A published release adds darwin/amd64 darwin/arm64 windows/amd64, each of which takes minutes to compile.
+PLUGIN_PLATFORMS ?= $(PLATFORMS)
+# Where the files of dist/ will be published, for the krew manifest.
+RELEASE_URL ?= https://github.com/tierkeeper/tierkeeper/releases/download/$(VERSION)
 PROGRAMS ?= bin/release
 DIST ?= dist
 
@@ -76,12 +80,16 @@ verify-generated: ## Fail if make generate would change anything.
 	go -C test/argocd mod tidy -diff
 
 .PHONY: dist
-dist: installer programs ## Write a release of VERSION to dist/: archives, the chart, install.yaml and checksums.
+dist: installer programs plugin ## Write a release of VERSION to dist/: archives, the chart, install.yaml, the krew manifest and checksums.
 	@hack/dist.sh "$(DIST)" "$(VERSION)" "$(PROGRAMS)" $(PLATFORMS)
 
 .PHONY: programs
-programs: ## Build the static programs for PLATFORMS into bin/release/, as the Dockerfile does.
+programs: ## Build the static servers for PLATFORMS into bin/release/, as the Dockerfile does.
 	@hack/dist-programs.sh "$(PROGRAMS)" "$(VERSION)" $(PLATFORMS)
+
+.PHONY: plugin
+plugin: ## Write the kubectl plugin's archives for PLUGIN_PLATFORMS, and its krew manifest, to dist/.
+	@hack/dist-plugin.sh "$(DIST)" "$(VERSION)" "$(RELEASE_URL)" $(PLUGIN_PLATFORMS)
 
 .PHONY: installer
 installer: ## Write the chart's package and install.yaml, with the image IMG, to dist/.

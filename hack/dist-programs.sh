@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Builds the static programs into DIRECTORY/OS_ARCH. It needs only Go, since the Dockerfile runs it too.
+# Builds the static servers into DIRECTORY/OS_ARCH. It needs only Go, since the Dockerfile runs it too.
 # Usage: hack/dist-programs.sh DIRECTORY VERSION OS/ARCH...
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -12,5 +12,5 @@ shift 2
 for platform; do
 	echo "Building $version for $platform. The first time takes a few minutes."
 	CGO_ENABLED=0 GOOS=${platform%/*} GOARCH=${platform#*/} go build -o "$directory/${platform/\//_}/" \
-		-ldflags "-s -w -X github.com/tierkeeper/tierkeeper/internal/version.release=$version" ./cmd/...
+		-ldflags "-s -w -X github.com/tierkeeper/tierkeeper/internal/version.release=$version" ./cmd/tierkeeper-*
 done

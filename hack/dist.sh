@@ -8,7 +8,7 @@ usage='usage: hack/dist.sh DIRECTORY VERSION PROGRAMS OS/ARCH...'
 directory=${1:?$usage} version=${2:?$usage} programs=${3:?$usage}
 shift 3
 
-names=(cmd/*)
+names=(cmd/tierkeeper-*)
 release=(install.yaml "tierkeeper-${version#v}.tgz")
 for platform; do
 	archive=tierkeeper_${version#v}_${platform/\//_}.tar.gz
@@ -17,5 +17,6 @@ for platform; do
 done
 
 cd "$directory"
+release+=("kubectl-tierkeeper_${version#v}_"*.tar.gz tierkeeper.yaml)
 if command -v sha256sum >/dev/null; then sha256sum "${release[@]}"; else shasum -a 256 "${release[@]}"; fi >checksums.txt
 echo "Wrote ${release[*]} and checksums.txt to $directory."

@@ -6,6 +6,7 @@ import (
 	"debug/elf"
 	"errors"
 	"fmt"
+	"maps"
 	"os"
 	"os/exec"
 	"path"
@@ -16,6 +17,8 @@ import (
 	"testing"
 
 	appsv1 "k8s.io/api/apps/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"sigs.k8s.io/yaml"
 )
 
 const module = "github.com/tierkeeper/tierkeeper"
@@ -34,7 +37,7 @@ func TestDist(t *testing.T) {
 
 	archive := "tierkeeper_9.8.7_" + runtime.GOOS + "_" + runtime.GOARCH + ".tar.gz"
 	var checksums string
-	for _, name := range []string{"install.yaml", "tierkeeper-9.8.7.tgz", archive} {
+	for _, name := range []string{"install.yaml", "tierkeeper-9.8.7.tgz", archive, "kubectl-" + archive, "tierkeeper.yaml"} {
 		checksums += fmt.Sprintf("%x  %s\n", sha256.Sum256(read(t, filepath.Join(dist, name))), name)
 	}
 	if got := string(read(t, filepath.Join(dist, "checksums.txt"))); got != checksums {
@@ -42,6 +45,10 @@ func TestDist(t *testing.T) {
 	}
 
 	run(t, command(unpacked, "tar", "-xzf", filepath.Join(dist, archive)))
+	if _, err := os.Stat(filepath.Join(unpacked, "kubectl-tierkeeper")); err == nil {
+		t.Error("the plugin is among the servers, and so in the image")
+	}
+	installAsKrew(t, dist, unpacked)
 	checkPrograms(t, unpacked, "v9.8.7")
 
 	for source, manifests := range map[string]string{
@@ -54,6 +61,34 @@ func TestDist(t *testing.T) {
 			t.Errorf("%s is not stamped: labels %v, image %s, args %q", source, manager.Labels, container.Image, container.Args)
 		}
 	}
+}
+
+// installAsKrew unpacks the archive that the krew manifest names for this machine.
+func installAsKrew(t *testing.T, dist, into string) {
+	t.Helper()
+	var manifest struct {
+		Metadata metav1.ObjectMeta
+		Spec     struct {
+			Version   string
+			Platforms []struct {
+				Selector         metav1.LabelSelector
+				URI, SHA256, Bin string
+			}
+		}
+	}
+	if err := yaml.Unmarshal(read(t, filepath.Join(dist, "tierkeeper.yaml")), &manifest); err != nil {
+		t.Fatal(err)
+	}
+	if manifest.Metadata.Name != "tierkeeper" || manifest.Spec.Version != "v9.8.7" || len(manifest.Spec.Platforms) != 1 {
+		t.Fatalf("the krew manifest is %+v", manifest)
+	}
+	platform := manifest.Spec.Platforms[0]
+	archive := filepath.Join(dist, strings.TrimPrefix(platform.URI, "https://"+module+"/releases/download/v9.8.7/"))
+	if !maps.Equal(platform.Selector.MatchLabels, map[string]string{"os": runtime.GOOS, "arch": runtime.GOARCH}) ||
+		platform.SHA256 != fmt.Sprintf("%x", sha256.Sum256(read(t, archive))) || platform.Bin != "kubectl-tierkeeper" {
+		t.Errorf("the krew manifest's platform is %+v", platform)
+	}
+	run(t, command(into, "tar", "-xzf", archive))
 }
 
 func TestDistNamesABadSetting(t *testing.T) {
