@@ -29,6 +29,7 @@ type dispatcher struct {
 	vendors                  vendors
 	census                   *census
 	postman                  *postman
+	locks                    *lockKeeper
 	tenants, members, grants *inbox
 	status                   *inbox
 	statusKey                client.ObjectKey
@@ -44,7 +45,11 @@ func (d *dispatcher) Start(ctx context.Context) error {
 	for {
 		// What answers after an outage may be an empty or a restored database.
 		d.version = 0
-		err := d.rows.Migrate(ctx, d.installation)
+		// Nothing is recorded before Migrate, so an empty database gets the locks before any grant.
+		err := d.locks.load(ctx)
+		if err == nil {
+			err = d.rows.Migrate(ctx, d.installation)
+		}
 		if err == nil {
 			err = d.rows.Listen(ctx, d.dispatch)
 		}
@@ -89,16 +94,20 @@ func (d *dispatcher) wake(ctx context.Context, affected *store.Affected) {
 	if affected.Installation {
 		d.status.wakeAfter(ctx, tenantStatusDelay, priorityStatus, d.statusKey)
 	}
-	if affected.IdentitiesChanged {
+	if affected.Locks {
+		d.locks.wake(ctx)
+	}
+	if affected.IdentitiesChanged || affected.Locks {
 		d.members.wakeBlocked(ctx)
 		d.tenants.wakeBlocked(ctx)
 	}
 }
 
 func (d *dispatcher) wakeEverything(ctx context.Context) error {
-	if err := d.rows.DoubtRows(ctx); err != nil {
+	if err := errors.Join(d.rows.DoubtRows(ctx), d.rows.RecallLocks(ctx)); err != nil {
 		return err
 	}
+	d.locks.wake(ctx)
 	removals, err := d.rows.TargetsOwedRemovals(ctx)
 	if err != nil {
 		return err

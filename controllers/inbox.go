@@ -79,7 +79,7 @@ func (in *inbox) onCreate(ctx context.Context, e event.CreateEvent, _ requestQue
 	obj, _ := e.Object.(object)
 	priority := priorityNew
 	switch {
-	case changedWhileAway(obj):
+	case changedWhileAway(obj), lockUnheeded(obj):
 		priority = priorityEnding
 	case obj.CommonStatus().ObservedGeneration == obj.GetGeneration():
 		priority = priorityResync
@@ -100,7 +100,7 @@ func (in *inbox) onUpdate(ctx context.Context, e event.UpdateEvent, _ requestQue
 	after, _ := e.ObjectNew.(object)
 	key := client.ObjectKeyFromObject(after)
 	switch {
-	case after.GetGeneration() != before.GetGeneration(), after.GetUID() != before.GetUID(), terminating(after):
+	case after.GetGeneration() != before.GetGeneration(), after.GetUID() != before.GetUID(), terminating(after), lockMark(after) != lockMark(before):
 		in.wake(ctx, priorityEnding, key)
 	case !controllerutil.ContainsFinalizer(after, v1alpha1.Finalizer),
 		!maps.Equal(after.GetAnnotations(), before.GetAnnotations()),

@@ -40,6 +40,8 @@ type Options struct {
 	// Key verifies what admission signed, and Deletions has whom it saw delete.
 	Key       seal.Key
 	Deletions *seal.Deletions
+	// EmailOf returns a Kubernetes user's address, or nothing if it is not known.
+	EmailOf func(username string) string
 }
 
 // Setup adds the reconcilers, the workers and their dispatcher to a manager that has the indexes of package index.
@@ -57,17 +59,18 @@ func Setup(mgr ctrl.Manager, options Options) error {
 		}
 	}
 	tenants := &TenantReconciler{base(kindTenant, census.inbox(kindTenant))}
-	members := &MemberReconciler{base(kindMember, census.inbox(kindMember))}
+	locks := newLockKeeper(mgr, options)
+	members := &MemberReconciler{base(kindMember, census.inbox(kindMember)), locks, options.EmailOf}
 	grants := &TierGrantReconciler{base(kindTierGrant, census.inbox(kindTierGrant)), options.Mail.Mode}
 	postman := newPostman(options.Recorder.Store, options.Mail)
 	installation := &InstallationReconciler{base("ConfigMap", newInbox()), census}
 	dispatcher := &dispatcher{
-		installation: options.Installation, rows: options.Recorder.Store, vendors: vendors, census: census, postman: postman,
+		installation: options.Installation, rows: options.Recorder.Store, vendors: vendors, census: census, postman: postman, locks: locks,
 		tenants: tenants.inbox, members: members.inbox, grants: grants.inbox,
 		status: installation.inbox, statusKey: client.ObjectKey{Namespace: options.Namespace, Name: v1alpha1.StatusConfigMap},
 	}
 	return errors.Join(
-		tenants.setup(mgr), members.setup(mgr), grants.setup(mgr), installation.setup(mgr), setupCheckup(mgr, options),
+		tenants.setup(mgr), members.setup(mgr), grants.setup(mgr), installation.setup(mgr), locks.setup(mgr), setupCheckup(mgr, options),
 		mgr.Add(census), mgr.Add(postman), mgr.Add(dispatcher),
 		mgr.Add(&standbyWitness{mgr.GetCache(), mgr.Elected(), options.Deletions, options.Recorder.Store}),
 		metrics.Registry.Register(&collector{cache: mgr.GetClient(), rows: options.Recorder.Store, workedAt: &dispatcher.workedAt}),

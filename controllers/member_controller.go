@@ -15,7 +15,11 @@ import (
 )
 
 // MemberReconciler records Members.
-type MemberReconciler struct{ reconciler }
+type MemberReconciler struct {
+	reconciler
+	locks   *lockKeeper
+	emailOf func(username string) string
+}
 
 func (r *MemberReconciler) setup(mgr ctrl.Manager) error {
 	return r.inbox.controller(mgr, "member", &v1alpha1.Member{}).Complete(r)
@@ -25,12 +29,20 @@ func (r *MemberReconciler) setup(mgr ctrl.Manager) error {
 func (r *MemberReconciler) Reconcile(ctx context.Context, req ctrl.Request) (ctrl.Result, error) {
 	member := &v1alpha1.Member{}
 	return r.reconcile(ctx, req.NamespacedName, member, func(p *report) error {
+		// The lock goes first, so that a Member which arrives with one never has access.
+		if err := r.recordLock(ctx, member); err != nil {
+			return err
+		}
 		outcome, err := r.claimIdentity(ctx, p, func() (store.Outcome, error) { return r.rows.RecordMember(r.authored(ctx, member), member) })
 		if err != nil {
 			return err
 		}
+		lock, err := r.followLock(ctx, p, member)
+		if err != nil {
+			return err
+		}
 		if outcome.Conflict != nil {
-			member.Status = v1alpha1.MemberStatus{CommonStatus: member.Status.CommonStatus}
+			member.Status.Access, member.Status.Providers, member.Status.FirstSignIn = nil, nil, nil
 			return nil
 		}
 		state, err := r.rows.MemberState(ctx, outcome.ID)
@@ -41,14 +53,18 @@ func (r *MemberReconciler) Reconcile(ctx context.Context, req ctrl.Request) (ctr
 		if p.forced() {
 			r.vendors.verify(state.Scopes...)
 		}
-		describeMember(p, member, state)
+		describeMember(p, member, state, lock)
 		return nil
 	})
 }
 
-func describeMember(p *report, member *v1alpha1.Member, state *store.MemberState) {
+func describeMember(p *report, member *v1alpha1.Member, state *store.MemberState, lock *lockFinding) {
 	member.Status.Access, member.Status.Providers = state.Access, state.Providers
 	member.Status.FirstSignIn = statusTime(state.FirstSignIn)
+	if lock != nil {
+		p.conclude(v1alpha1.PhaseLocked, lock.own, lock.ready)
+		return
+	}
 
 	phase, own := v1alpha1.PhaseActive, settled(v1alpha1.ReasonRecorded, "The person is recorded and has signed in.")
 	switch {

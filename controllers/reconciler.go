@@ -103,6 +103,10 @@ func (r *reconciler) reconcile(ctx context.Context, key client.ObjectKey, obj ob
 
 // finalize ends a deleted object's access in Postgres and lets the object go. The vendors follow from the rows.
 func (r *reconciler) finalize(ctx context.Context, obj object, counted func(error) error) (ctrl.Result, error) {
+	// A lock that came just before the deletion must outlive the object.
+	if err := r.recordLock(ctx, obj); err != nil {
+		return r.publish(ctx, newReport(obj), err)
+	}
 	successor, err := release(store.WithActor(ctx, r.deletions.By(obj)), r.rows, r.kind, client.ObjectKeyFromObject(obj))
 	if counted(err) != nil {
 		return r.publish(ctx, newReport(obj), err)

@@ -111,7 +111,7 @@ func (p *report) forced() bool {
 // publish is the one place where status is written. passErr is how the pass ended.
 func (r *reconciler) publish(ctx context.Context, p *report, passErr error) (ctrl.Result, error) {
 	// A failure that leaves nothing undone is not worth rewriting every object's status for.
-	if passErr != nil && (p.before.CommonStatus().ObservedGeneration != p.object.GetGeneration() || terminating(p.object)) {
+	if passErr != nil && (p.before.CommonStatus().ObservedGeneration != p.object.GetGeneration() || terminating(p.object) || lockUnheeded(p.object)) {
 		p.unrecorded()
 	}
 	if !equality.Semantic.DeepEqual(p.before, p.object) {

@@ -91,6 +91,15 @@ type MemberStatus struct {
 	// firstSignIn is when a sidecar first saw this person.
 	// +optional
 	FirstSignIn *metav1.Time `json:"firstSignIn,omitempty"`
+
+	// lock is present while the person is locked, and shows their newest lock.
+	// +optional
+	Lock *Lock `json:"lock,omitempty"`
+
+	// lastHandledLock is a digest of the last value of the identity.tierkeeper.dev/lock annotation that was acted on.
+	// +kubebuilder:validation:MaxLength=64
+	// +optional
+	LastHandledLock string `json:"lastHandledLock,omitempty"`
 }
 
 // Access is what a person holds in one tenant.

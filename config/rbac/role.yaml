@@ -82,6 +82,17 @@ rules:
 - apiGroups:
   - ""
   resourceNames:
+  - tierkeeper-locks
+  resources:
+  - configmaps
+  verbs:
+  - get
+  - list
+  - update
+  - watch
+- apiGroups:
+  - ""
+  resourceNames:
   - tierkeeper-status
   resources:
   - configmaps

@@ -14,6 +14,8 @@ type Affected struct {
 	Tenants []string
 	// IdentitiesChanged is true when an email, ID or credential may have come free.
 	IdentitiesChanged bool
+	// Locks is true when a lock has begun, grown or ended.
+	Locks bool
 	// Installation is true when the operators' policy, a deleted tenant or what the brake holds may have changed.
 	Installation bool
 	// Targets may no longer match the rows. Removals are those of them that may hold someone they should not.
@@ -60,6 +62,7 @@ SELECT
 		SELECT object_name FROM tierkeeper.users WHERE id = c.user_id AND object_name IS NOT NULL OFFSET 0) u WHERE c.kind <> 'grant_objects'),
 	ARRAY(SELECT DISTINCT slug FROM tenants WHERE deleted_at IS NULL),
 	EXISTS (SELECT FROM changed WHERE kind IN ('tenants', 'users', 'credentials')),
+	EXISTS (SELECT FROM changed WHERE kind = 'locks'),
 	EXISTS (SELECT FROM changed WHERE kind = 'strangers' OR scope = 'operators')
 		OR EXISTS (SELECT FROM tenants WHERE deleted_at IS NOT NULL) OR EXISTS (SELECT FROM tierkeeper.strangers WHERE state = 'held'),
 	(SELECT jsonb_agg(target) FROM (

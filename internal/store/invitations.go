@@ -47,6 +47,9 @@ type Auth0Projection struct {
 
 // LoadAuth0Projection reads everything that the Auth0 worker needs for one tenant.
 func (s *Store) LoadAuth0Projection(ctx context.Context, tenantID string) (*Auth0Projection, error) {
+	if err := s.RecallLocks(ctx); err != nil {
+		return nil, err
+	}
 	p := &Auth0Projection{FormerRoles: map[string][]string{}}
 	err := s.read(ctx, func(ctx context.Context, tx pgx.Tx) error {
 		common, err := s.loadProjection(ctx, tx, TargetKey{Vendor: Auth0, Scope: tenantID})

@@ -26,6 +26,8 @@ func linkLogin(t *txn, userID, subject string) {
 	t.queue(`INSERT INTO tierkeeper.credentials (user_id, provider, external_id, status, created_at) VALUES ($1, $2, $3, 'active', $4)
 		ON CONFLICT (provider, external_id) DO UPDATE SET user_id = $1, status = 'active', declared = false`,
 		userID, providerAuth0, subject, t.now)
+	// The account may be a locked person's.
+	t.queue(flagLockedUsers)
 }
 
 // LinkAuth0Account makes an account that has verified an address a credential of the user, if that

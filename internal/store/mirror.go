@@ -37,7 +37,8 @@ const (
 		WHERE t.deleted_at IS NULL`
 
 	// A learnt credential that is revoked is left out: it counts as never seen.
-	selectMirroredPeople = `SELECT u.id::text, u.email, u.deactivated_at IS NOT NULL,
+	// Someone who is locked shows as deactivated, which sidecars of any age deny.
+	selectMirroredPeople = `SELECT u.id::text, u.email, u.deactivated_at IS NOT NULL OR u.lock_id IS NOT NULL,
 			(SELECT json_agg(json_build_object(
 					'subject', c.external_id,
 					'connection', c.metadata ->> 'connection',
@@ -51,8 +52,17 @@ const (
 					'scopes', array_to_string(g.scopes, ','),
 					'expiresAt', (extract(epoch FROM g.expires_at) * 1000000)::bigint) ORDER BY g.scope, g.tier)
 				FROM tierkeeper.tier_grants g
-				WHERE g.user_id = u.id AND g.revoked_at IS NULL),
-			u.display_name
+				WHERE g.user_id = u.id AND g.revoked_at IS NULL AND u.lock_id IS NULL),
+			u.display_name,
+			(SELECT json_agg(json_build_object(
+					'id', i.id,
+					'operatorID', i.actor_id,
+					'tenantID', i.tenant_id,
+					'tiers', i.tier,
+					'expiresAt', (extract(epoch FROM i.expires_at) * 1000000)::bigint,
+					'key', encode(i.public_key, 'base64')) ORDER BY i.id)
+				FROM tierkeeper.impersonation_tokens i
+				WHERE i.target_id = u.id AND i.ended_at IS NULL)
 		FROM tierkeeper.users u
 		WHERE u.deleted_at IS NULL`
 )
@@ -69,7 +79,7 @@ func readDirectoryChanges(ctx context.Context, tx pgx.Tx, since, head int64) (u 
 	var tenantIDs, userIDs []string
 	err = tx.QueryRow(ctx, `SELECT
 			array_agg(DISTINCT scope) FILTER (WHERE kind IN ('tenants', 'vendor_targets') AND scope <> 'operators'),
-			array_agg(DISTINCT user_id::text) FILTER (WHERE kind IN ('users', 'credentials', 'tier_grants'))
+			array_agg(DISTINCT user_id::text) FILTER (WHERE kind IN ('users', 'credentials', 'tier_grants', 'impersonation_tokens'))
 		FROM tierkeeper.changes WHERE version > $1 AND version <= $2`, since, head).Scan(&tenantIDs, &userIDs)
 	if err != nil {
 		return u, fmt.Errorf("read the change log: %w", err)

@@ -29,7 +29,12 @@ func (r *Recorder) write(ctx context.Context, change func(context.Context, *txn)
 	if !r.claimed.Load() {
 		return errors.New("the database has not been reached and migrated yet")
 	}
-	return r.Store.write(ctx, change)
+	return r.Store.write(ctx, func(ctx context.Context, t *txn) error {
+		if err := r.recallLocks(ctx, t); err != nil {
+			return err
+		}
+		return change(ctx, t)
+	})
 }
 
 // Outcome is what became of recording a Tenant or a Member.

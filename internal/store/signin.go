@@ -3,6 +3,8 @@ package store
 import (
 	"context"
 	"time"
+
+	"github.com/tierkeeper/tierkeeper/internal/feed"
 )
 
 const (
@@ -59,7 +61,7 @@ func readSignInFacts(ctx context.Context, q querier, in SignIn) (*signInFacts, e
 		FROM tierkeeper.users u
 		LEFT JOIN tierkeeper.credentials c ON c.provider = 'auth0' AND c.external_id = $2
 		LEFT JOIN tierkeeper.users holder ON holder.id = c.user_id
-		WHERE u.id = $1 AND u.deactivated_at IS NULL`, in.UserID, nullable(in.Subject))
+		WHERE u.id = $1 AND u.deactivated_at IS NULL AND u.lock_id IS NULL`, in.UserID, nullable(in.Subject))
 }
 
 // RecordSignIn notes that a user was seen, and links an Auth0 account that proves their address.
@@ -125,10 +127,23 @@ func (t *txn) recordSignInNews(ctx context.Context, in SignIn) error {
 	return nil
 }
 
-// RecordOperatorEntry audits that an operator entered a tenant, once for all entries within a few minutes.
+// OperatorEntry is an operator's request in the tenant with a slug.
+type OperatorEntry struct {
+	Email, Tenant string
+	// Reason is empty if they gave none.
+	Reason string
+	feed.Origin
+}
+
+type entryAudit struct {
+	Reason       string `json:"reason,omitempty"`
+	ForwardedFor string `json:"forwardedFor,omitempty"`
+}
+
+// RecordOperatorEntry audits that an operator entered a tenant, once for all entries with one reason within a few minutes.
 // A report can arrive after the grant or the tenant has gone, and still counts.
 // It reports false if the address has not lately been an operator's, or there never was such a tenant.
-func (s *Store) RecordOperatorEntry(ctx context.Context, email, slug string) (known bool, err error) {
+func (s *Store) RecordOperatorEntry(ctx context.Context, in OperatorEntry) (known bool, err error) {
 	type entry struct {
 		TenantID string
 		Audited  bool
@@ -137,14 +152,19 @@ func (s *Store) RecordOperatorEntry(ctx context.Context, email, slug string) (kn
 		// The limit keeps the search short in a long log; at worst it costs a row too many.
 		found, err := selectFirst[entry](ctx, t, `SELECT t.id::text, EXISTS (
 				SELECT FROM (SELECT * FROM tierkeeper.audit_log WHERE tenant_id = t.id ORDER BY id DESC LIMIT 200) recent
-				WHERE action = 'tenant.entered' AND actor = $1 AND ts > $3)
+				WHERE action = 'tenant.entered' AND actor = $1 AND ts > $3 AND coalesce(after->>'reason', '') = $5)
 			FROM tierkeeper.tenants t
 			WHERE t.slug = $2 AND EXISTS (
 				SELECT FROM tierkeeper.tier_grants g JOIN tierkeeper.users u ON u.id = g.user_id
 				WHERE u.email = $1 AND g.tier = 'T3' AND (g.revoked_at IS NULL OR g.revoked_at > $4))
-			ORDER BY t.deleted_at DESC NULLS FIRST LIMIT 1`, email, slug, t.now.Add(-entryWindow), t.now.Add(-lateEntryWindow))
+			ORDER BY t.deleted_at DESC NULLS FIRST LIMIT 1`, in.Email, in.Tenant, t.now.Add(-entryWindow), t.now.Add(-lateEntryWindow), in.Reason)
 		if known = found != nil; known && !found.Audited {
-			t.audit(auditEntry{Actor: email, Action: "tenant.entered", TenantID: found.TenantID, Target: "Tenant/" + slug, TargetID: found.TenantID})
+			row := auditEntry{Actor: in.Email, Action: "tenant.entered", TenantID: found.TenantID, Target: "Tenant/" + in.Tenant, TargetID: found.TenantID,
+				IP: in.IP, UserAgent: in.UserAgent}
+			if after := (entryAudit{in.Reason, in.ForwardedFor}); after != (entryAudit{}) {
+				row.After = after
+			}
+			t.audit(row)
 		}
 		return err
 	})

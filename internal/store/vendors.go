@@ -83,6 +83,9 @@ func (p *Projection) Wanted(vendor Vendor) bool {
 
 // LoadProjection reads everything that a worker needs for one pass.
 func (s *Store) LoadProjection(ctx context.Context, key TargetKey) (*Projection, error) {
+	if err := s.RecallLocks(ctx); err != nil {
+		return nil, err
+	}
 	var p *Projection
 	err := s.read(ctx, func(ctx context.Context, tx pgx.Tx) (err error) {
 		p, err = s.loadProjection(ctx, tx, key)

@@ -34,6 +34,7 @@ func TestOutages(t *testing.T) {
 	w.run("both vendors", bothVendorsDown)
 	w.run("manager", managerDown)
 	w.run("Postgres", postgresDown)
+	w.run("locks", locksThroughLosses)
 }
 
 func bothVendorsDown(w *world) {
