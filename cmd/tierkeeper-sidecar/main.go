@@ -26,6 +26,8 @@ type options struct {
 	ports                           ports
 	requireTier                     string
 	requireCapability, requireScope string
+	denyImpersonation               bool
+	requireAccessReason             bool
 	maxStaleness                    time.Duration
 }
 
@@ -46,6 +48,8 @@ func main() {
 	flags.StringVar(&o.requireTier, "require-tier", "", "admit only those who hold one of these tiers (comma list)")
 	flags.StringVar(&o.requireCapability, "require-capability", "", "admit only those whose roles give this capability")
 	flags.StringVar(&o.requireScope, "require-scope", "", "admit only those who hold this scope")
+	flags.BoolVar(&o.denyImpersonation, "deny-impersonation", false, "turn away operators who impersonate someone")
+	flags.BoolVar(&o.requireAccessReason, "require-access-reason", false, "turn away operators who enter a tenant without an X-Access-Reason header")
 	flags.DurationVar(&o.maxStaleness, "max-staleness", decision.DefaultMaxStaleness, "how long to keep answering while cut off from Postgres")
 	flags.StringVar(&o.snapshotFile, "snapshot-file", "", "keep the mirror and the issuers' public keys in this file, to restart from while cut off")
 	program.Main(command)
@@ -80,10 +84,14 @@ func (o *options) run(ctx context.Context, flags *pflag.FlagSet) error {
 		return err
 	}
 	handler := &sidecar.Handler{
-		Decider:  &decision.Decider{Verifier: verifier, Mirror: mirror, Require: require, MaxStaleness: o.maxStaleness, Now: time.Now},
+		Decider:  &decision.Decider{Verifier: verifier, Mirror: mirror, Require: require, MaxStaleness: o.maxStaleness, Now: time.Now, DenyImpersonation: o.denyImpersonation},
 		Reporter: sidecar.NewReporter(client.Report),
+		Journal:  sidecar.NewJournal(client.ReportChecks),
+		Actions:  sidecar.NewActions(client.ReportAction),
+
+		RequireAccessReason: o.requireAccessReason,
 	}
-	return o.ports.serve(ctx, handler, verifier.Run, handler.Reporter.Run, follow, limitGarbage)
+	return o.ports.serve(ctx, handler, verifier.Run, handler.Reporter.Run, handler.Journal.Run, follow, limitGarbage)
 }
 
 // follower returns the worker that keeps the mirror current, and the snapshot file if there is one.

@@ -29,7 +29,7 @@ func (p *ports) addFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&p.grpc, "grpc-address", "", "where to serve Envoy's ext_authz over gRPC (default: off)")
 	flags.StringVar(&p.tailscale, "tailscale-listen-address", "", "where to believe Tailscale-User-Login; needs --tenant (default: off)")
 	flags.BoolVar(&p.tailscaleOffLoopback, "tailscale-allow-non-loopback", false, "let that address be off loopback; whoever reaches it can claim to be anyone")
-	flags.StringVar(&p.callerTokenFile, "caller-token-file", "", "tokens, one on each line, that may use /v1/introspect and /v1/allowlist; needed off loopback")
+	flags.StringVar(&p.callerTokenFile, "caller-token-file", "", "tokens, one on each line, that may use /v1/introspect, /v1/allowlist and /v1/audit; needed off loopback")
 }
 
 func (p *ports) validate(tenant string) error {

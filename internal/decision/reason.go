@@ -31,6 +31,12 @@ const (
 	TierRequired         Reason = "TierRequired"
 	CapabilityRequired   Reason = "CapabilityRequired"
 	ScopeRequired        Reason = "ScopeRequired"
+	ImpersonationEnded   Reason = "ImpersonationEnded"
+	ImpersonationDenied  Reason = "ImpersonationDenied"
+	AccessReasonRequired Reason = "AccessReasonRequired"
+	AuditUnavailable     Reason = "AuditUnavailable"
+	AuditRefused         Reason = "AuditRefused"
+	RateLimited          Reason = "RateLimited"
 	MirrorNotReady       Reason = "MirrorNotReady"
 	MirrorStale          Reason = "MirrorStale"
 )
@@ -59,6 +65,9 @@ var (
 	tierRequired         = forbid(TierRequired, "This person does not hold the required tier.")
 	capabilityRequired   = forbid(CapabilityRequired, "This person does not hold the required capability.")
 	scopeRequired        = forbid(ScopeRequired, "This person does not hold the required scope.")
+
+	impersonationEnded  = &Denial{http.StatusUnauthorized, ImpersonationEnded, "This impersonation has ended, or its tenant is not served here."}
+	impersonationDenied = forbid(ImpersonationDenied, "This workload does not accept impersonation.")
 
 	mirrorNotReady = &Denial{http.StatusServiceUnavailable, MirrorNotReady, "The directory is not loaded; the log of the program that answered says why."}
 	mirrorStale    = &Denial{http.StatusServiceUnavailable, MirrorStale, "The directory has not been confirmed by the database for too long. Check the hub and Postgres."}

@@ -5,7 +5,6 @@ import (
 	"context"
 	"crypto/tls"
 	"crypto/x509"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -25,8 +24,8 @@ const (
 	admissionTimeout = 16 * time.Second
 )
 
-// ErrRejected marks a sign-in that the hub will never accept, so that trying again is pointless.
-var ErrRejected = errors.New("the hub rejected the sign-in")
+// ErrRejected marks a report that the hub will never accept, so that trying again is pointless.
+var ErrRejected = errors.New("the hub rejected the report")
 
 // Config says how to reach the hub. Its files are read for every connection, so they can be rotated.
 type Config struct {
@@ -144,18 +143,5 @@ func (c *Client) call(ctx context.Context, method, path string, query url.Values
 
 // Report tells the hub of a sign-in.
 func (c *Client) Report(ctx context.Context, signIn SignIn) error {
-	ctx, cancel := context.WithTimeout(ctx, reportTimeout)
-	defer cancel()
-	body, err := json.Marshal(signIn)
-	if err != nil {
-		return err
-	}
-	response, err := c.call(ctx, http.MethodPost, SignInPath, nil, bytes.NewReader(body))
-	switch {
-	case refusedWith(err, http.StatusUnprocessableEntity), refusedWith(err, http.StatusForbidden):
-		return fmt.Errorf("%w: %w", ErrRejected, err)
-	case err != nil:
-		return err
-	}
-	return response.Body.Close()
+	return c.post(ctx, SignInPath, signIn, nil)
 }

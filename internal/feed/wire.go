@@ -76,4 +76,7 @@ type SignIn struct {
 	Tenant string `json:"tenant,omitempty"`
 	// Operator is true when the tenant was entered as T3.
 	Operator bool `json:"operator,omitempty"`
+	// Reason and Origin are those of an operator's entry.
+	Reason string `json:"reason,omitempty"`
+	Origin
 }

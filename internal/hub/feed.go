@@ -189,6 +189,8 @@ func statusOf(err error) int {
 		return http.StatusForbidden
 	case errors.Is(err, feed.ErrRejected):
 		return http.StatusUnprocessableEntity
+	case errors.Is(err, feed.ErrTooMany):
+		return http.StatusTooManyRequests
 	}
 	return http.StatusServiceUnavailable
 }

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/tierkeeper/tierkeeper/internal/auditlog"
 	"github.com/tierkeeper/tierkeeper/internal/decision"
 	"github.com/tierkeeper/tierkeeper/internal/feed"
 	"github.com/tierkeeper/tierkeeper/internal/program"
@@ -28,20 +29,28 @@ type Hub struct {
 	gate      *Gate
 	publisher *publisher
 	decider   *decision.Decider
-	reporter  *sidecar.Reporter
+	// callers admits requests to the public API, and audits them as a sidecar would.
+	callers *sidecar.Handler
+	intake  intake
+	// signer has a key of this process alone. Its public half travels with each impersonation.
+	signer token.Signer
 }
 
 // New returns a hub that answers nothing until Run has loaded the directory.
 func New(db *store.Store, gate *Gate, verifier *token.Verifier) *Hub {
-	h := &Hub{store: db, gate: gate, publisher: newPublisher()}
+	h := &Hub{store: db, gate: gate, publisher: newPublisher(), intake: newIntake(), signer: token.NewSigner()}
 	h.decider = &decision.Decider{Verifier: verifier, Mirror: &h.publisher.mirror, MaxStaleness: decision.DefaultMaxStaleness, Now: time.Now}
-	h.reporter = sidecar.NewReporter(h.recordSignIn)
+	h.callers = &sidecar.Handler{
+		Decider:  h.decider,
+		Reporter: sidecar.NewReporter(h.recordSignIn),
+		Journal:  sidecar.NewJournal(func(ctx context.Context, own feed.Checks) error { return h.recordChecks(ctx, nil, own) }),
+	}
 	return h
 }
 
 // Run follows Postgres, the issuers' keys and the clock until ctx ends.
 func (h *Hub) Run(ctx context.Context) {
-	defer program.Start(ctx, h.decider.Verifier.Run, h.reporter.Run, h.publisher.beat)()
+	defer program.Start(ctx, h.decider.Verifier.Run, h.callers.Reporter.Run, h.callers.Journal.Run, h.publisher.beat, h.recordExpiries)()
 	h.follow(ctx)
 }
 
@@ -56,15 +65,19 @@ func (h *Hub) FeedHandler() http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET "+feed.Path, h.serveFeed)
 	mux.HandleFunc("POST "+feed.SignInPath, h.serveSignIn)
+	mux.HandleFunc("POST "+feed.ChecksPath, h.serveChecks)
+	mux.HandleFunc("POST "+feed.ActionsPath, h.serveAction)
 	return mux
 }
 
 // PublicHandler serves the public listener.
 func (h *Hub) PublicHandler() http.Handler {
-	callers := &sidecar.Handler{Decider: h.decider, Reporter: h.reporter}
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /healthz", program.Alive)
-	mux.HandleFunc("GET /v1/whoami", callers.WhoAmI)
+	mux.HandleFunc("GET /v1/whoami", h.callers.WhoAmI)
+	mux.HandleFunc("GET "+auditlog.Path, h.serveAudit)
+	mux.HandleFunc("POST /v1/impersonations", h.serveImpersonationStart)
+	mux.HandleFunc("DELETE /v1/impersonations/{id}", h.serveImpersonationEnd)
 	return mux
 }
 
@@ -74,7 +87,7 @@ func (h *Hub) follow(ctx context.Context) {
 	var problem string
 	patience := directoryReadTimeout
 	for {
-		err := h.store.Listen(ctx, func(ctx context.Context) error {
+		err := h.store.ListenAsHub(ctx, func(ctx context.Context) error {
 			ctx, cancel := context.WithTimeout(ctx, patience)
 			defer cancel()
 			if err := h.catchUp(ctx); err != nil {

@@ -38,6 +38,8 @@ func TestHub(t *testing.T) {
 		"commits out of order":          testCommitsOutOfOrder,
 		"a slow sidecar":                testSlowSidecar,
 		"a snapshot file":               testSnapshotFile,
+		"reading the audit log":         testAuditReaders,
+		"sidecars' records":             testRecords,
 		"changes reach a sidecar":       testChanges,
 		"credentials":                   testCredentials,
 		"who gets a feed":               testWhoGetsAFeed,
@@ -47,6 +49,8 @@ func TestHub(t *testing.T) {
 		"sign-ins":                      testSignIns,
 		"reports are verified":          testReportsAreVerified,
 		"operators' entries are logged": testOperatorEntries,
+		"impersonation is refused":      testImpersonationRefusals,
+		"impersonation, start to end":   testImpersonationLifecycle,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, seed(newWorld(t, c, postgres.NewDatabase(t)))) })
 	}

@@ -251,8 +251,10 @@ func (w *world) sidecar(account, pinned string, maxStaleness time.Duration) pod 
 	handler := &sidecar.Handler{
 		Decider:  &decision.Decider{Verifier: verifier, Mirror: mirror, MaxStaleness: maxStaleness, Now: time.Now},
 		Reporter: sidecar.NewReporter(client.Report),
+		Journal:  sidecar.NewJournal(client.ReportChecks),
+		Actions:  sidecar.NewActions(client.ReportAction),
 	}
-	w.t.Cleanup(program.Start(w.t.Context(), verifier.Run, handler.Reporter.Run, func(ctx context.Context) { client.Follow(ctx, mirror) }))
+	w.t.Cleanup(program.Start(w.t.Context(), verifier.Run, handler.Reporter.Run, handler.Journal.Run, func(ctx context.Context) { client.Follow(ctx, mirror) }))
 	return pod{w.t, handler}
 }
 

@@ -2,22 +2,15 @@ package hub
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
-	"time"
 
 	"github.com/tierkeeper/tierkeeper/internal/decision"
 	"github.com/tierkeeper/tierkeeper/internal/feed"
 	"github.com/tierkeeper/tierkeeper/internal/sidecar"
 	"github.com/tierkeeper/tierkeeper/internal/store"
 	"github.com/tierkeeper/tierkeeper/internal/token"
-)
-
-const (
-	maxSignInBytes = 2 * token.MaxBytes
-	readTimeout    = 10 * time.Second
 )
 
 func (h *Hub) serveSignIn(w http.ResponseWriter, r *http.Request) {
@@ -29,20 +22,13 @@ func (h *Hub) serveSignIn(w http.ResponseWriter, r *http.Request) {
 }
 
 func (h *Hub) takeSignIn(w http.ResponseWriter, r *http.Request) error {
-	if !h.Ready() {
-		return errNotLoaded
-	}
-	if err := http.NewResponseController(w).SetReadDeadline(time.Now().Add(readTimeout)); err != nil {
-		return err
-	}
-	c, err := h.gate.authenticate(r.Context(), sidecar.BearerToken(r))
+	var signIn feed.SignIn
+	c, err := h.readReport(w, r, &signIn)
 	if err != nil {
 		return err
 	}
-	var signIn feed.SignIn
-	err = json.NewDecoder(http.MaxBytesReader(w, r.Body, maxSignInBytes)).Decode(&signIn)
 	// Only an operator signs in without a tenant, and only through Access.
-	if err != nil || sidecar.ValidateSlug(signIn.Tenant) != nil && (signIn.Tenant != "" || signIn.Rail != token.Access) {
+	if sidecar.ValidateSlug(signIn.Tenant) != nil && (signIn.Tenant != "" || signIn.Rail != token.Access) {
 		return fmt.Errorf("%w: the body is not a sign-in", feed.ErrRejected)
 	}
 	if _, err := h.authorize(r.Context(), c, feedRequest{tenant: signIn.Tenant}, view{}); err != nil {
@@ -96,7 +82,9 @@ func (h *Hub) recordOperatorEntry(ctx context.Context, signIn feed.SignIn) error
 	case err != nil:
 		return fmt.Errorf("%w: %w", feed.ErrRejected, err)
 	}
-	known, err := h.store.RecordOperatorEntry(ctx, identity.Email, signIn.Tenant)
+	known, err := h.store.RecordOperatorEntry(ctx, store.OperatorEntry{
+		Email: identity.Email, Tenant: signIn.Tenant, Reason: feed.Note(signIn.Reason), Origin: signIn.Clean(),
+	})
 	if err == nil && !known {
 		return fmt.Errorf("%w: no such operator or tenant", feed.ErrRejected)
 	}

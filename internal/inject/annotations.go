@@ -28,7 +28,7 @@ const (
 )
 
 // settings are the names of the annotations that a pod may set.
-var settings = []string{"audience", "tenant", "require-tier", "require-capability", "require-scope", "port", "health-port", "grpc-port"}
+var settings = []string{"audience", "tenant", "require-tier", "require-capability", "require-scope", "require-access-reason", "deny-impersonation", "port", "health-port", "grpc-port"}
 
 // accessTag is the form of a Cloudflare Access application's audience.
 var accessTag = regexp.MustCompile(`^[0-9a-f]{64}$`)
@@ -77,6 +77,10 @@ func (w *wishes) set(name, value string) (err error) {
 		_, err = directory.ParseTiers(value)
 	case "require-capability", "require-scope":
 		err = sidecar.ValidateName(value)
+	case "require-access-reason", "deny-impersonation":
+		if value != "true" && value != "false" {
+			err = errors.New(`write "true" or "false"`)
+		}
 	default:
 		return fmt.Errorf("it is unknown; use %s with one of %s", prefix, strings.Join(settings, ", "))
 	}

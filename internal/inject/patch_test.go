@@ -50,6 +50,8 @@ func TestAnnotationsBecomeFlags(t *testing.T) {
 		without     string
 	}{
 		{`"other.example/tenant":""`, both, "--tenant"},
+		{`"@require-access-reason":"true"`, []string{"--require-access-reason=true"}, "--grpc"},
+		{`"@deny-impersonation":"true"`, []string{"--deny-impersonation=true"}, "--grpc"},
 		{`"@tenant":"acme","@require-tier":"T4,T4A","@require-capability":"a.b"`, []string{"--tenant=acme", "--require-tier=T4,T4A", "--require-capability=a.b"}, "--grpc"},
 		{`"@require-scope":"$(HOME)$$"`, []string{"--require-scope=$$(HOME)$$$$"}, "--tenant"},
 		{`"@audience":"https://mine.example"`, []string{auth0Rail[0], "--auth0-audience=https://mine.example"}, "--access"},
@@ -73,6 +75,7 @@ func TestRefusals(t *testing.T) {
 		{`"annotations":{"@require-teir":"T4"}`, "", "require-teir: it is unknown"},
 		{`"annotations":{"tierkeeper.dev/tenant":"acme"}`, "", "tierkeeper.dev/tenant: it is unknown"},
 		{`"annotations":{"@tenant":""}`, "", "/tenant: write the name"},
+		{`"annotations":{"@deny-impersonation":"yes"}`, "", "/deny-impersonation: "},
 		{`"annotations":{"@require-tier":""}`, "", "/require-tier: "},
 		{`"annotations":{"@require-tier":"T5"}`, "", "/require-tier: "},
 		{`"annotations":{"@require-scope":"a b","@require-capability":""}`, "", "/require-scope: "},

@@ -178,3 +178,12 @@ func hubRefusal(status int, content []byte) *hubError {
 	}
 	return refusal
 }
+
+// hubVerdict tells the hub's no, which exits with 1, from a failure to get its answer.
+func hubVerdict(err error) error {
+	answer, ok := errors.AsType[*hubError](err)
+	if ok && answer.Reason != "" && (answer.Status == http.StatusForbidden || answer.Status == http.StatusNotFound) {
+		return refused("%w", err)
+	}
+	return err
+}

@@ -56,7 +56,7 @@ func readCallerTokens(path string) ([]string, error) {
 }
 
 // admit reads the file each time, so that a token stops working as soon as it is taken out.
-func (c *Callers) admit(r *http.Request) bool {
+func (c *Callers) admit(secrets []string) bool {
 	if c == nil || c.tokenFile == "" {
 		return c != nil && c.loopback
 	}
@@ -65,7 +65,7 @@ func (c *Callers) admit(r *http.Request) bool {
 		slog.Warn("Refusing every caller until --caller-token-file can be used", "error", err)
 	}
 	matches := 0
-	for _, secret := range callerSecrets(r) {
+	for _, secret := range secrets {
 		// Digests have one length, so the comparison does not give away the token's.
 		offered := sha256.Sum256([]byte(secret))
 		for _, token := range tokens {
@@ -90,11 +90,16 @@ func callerSecrets(r *http.Request) []string {
 
 // admitCaller answers a workload's request if its size, credential or method is wrong.
 func (h *Handler) admitCaller(w http.ResponseWriter, r *http.Request, method string) bool {
+	return h.admitWorkload(w, r, method, callerSecrets(r), callerNotAuthorized)
+}
+
+// admitWorkload is admitCaller for a credential that may be elsewhere than in Authorization.
+func (h *Handler) admitWorkload(w http.ResponseWriter, r *http.Request, method string, secrets []string, unauthorized *decision.Denial) bool {
 	switch denial := checkSize(w, r); {
 	case denial != nil:
 		deny(w, &decision.Denial{Status: http.StatusRequestEntityTooLarge, Reason: denial.Reason, Message: denial.Message})
-	case !h.Callers.admit(r):
-		deny(w, callerNotAuthorized)
+	case !h.Callers.admit(secrets):
+		deny(w, unauthorized)
 	case r.Method != method:
 		w.Header().Set("Allow", method)
 		http.Error(w, "use "+method, http.StatusMethodNotAllowed)

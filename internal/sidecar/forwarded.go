@@ -12,6 +12,8 @@ type Forwarded struct {
 	// Headers has its names in canonical form.
 	Headers   http.Header
 	BodyBytes int
+	// Method, Path and ClientIP serve only the audit log.
+	Method, Path, ClientIP string
 	// Requirements come from the gateway's configuration, under the names of /v1/check's parameters.
 	Requirements map[string]string
 }
@@ -37,7 +39,7 @@ func (h *Handler) CheckForwarded(ctx context.Context, f Forwarded) Answer {
 	request := h.readCredentials(f.Headers)
 	request.Require = require
 
-	pass, denial := h.decide(ctx, request, refusal)
+	pass, denial := h.decide(ctx, request, visit{headers: f.Headers, route: "gRPC", peer: f.ClientIP, method: f.Method, path: f.Path}, refusal)
 	if denial == nil {
 		headers := make([]Header, len(identityHeaders))
 		for i, value := range identityValues(pass) {

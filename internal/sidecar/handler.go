@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/tierkeeper/tierkeeper/internal/decision"
+	"github.com/tierkeeper/tierkeeper/internal/directory"
 	"github.com/tierkeeper/tierkeeper/internal/token"
 )
 
@@ -18,7 +19,13 @@ var noStore = []string{"no-store"}
 type Handler struct {
 	Decider  *decision.Decider
 	Reporter *Reporter
-	// Callers says who may introspect and ask the allowlist. With nil, nobody may.
+	// Journal takes the record of each impersonated check. With nil, all are denied.
+	Journal *Journal
+	// Actions, if set, takes workloads' own rows.
+	Actions *Actions
+	// RequireAccessReason turns away an operator who enters a tenant without saying why.
+	RequireAccessReason bool
+	// Callers says who may introspect, ask the allowlist and record actions. With nil, nobody may.
 	Callers *Callers
 	// Counter, if set, is told of every answer.
 	Counter Counter
@@ -45,7 +52,7 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	switch path := r.URL.Path; {
 	case path == "/v1/check":
 		h.check(w, r, r.URL.RawQuery)
-	case path == "/v1/envoy" || strings.HasPrefix(path, "/v1/envoy/"):
+	case path == envoyRoute || strings.HasPrefix(path, envoyRoute+"/"):
 		// Envoy appends the client's own path and query.
 		h.check(w, r, "")
 	case path == "/v1/whoami":
@@ -54,6 +61,8 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		h.introspect(w, r)
 	case path == "/v1/allowlist" && !h.behindTailscale:
 		h.allowlist(w, r)
+	case path == "/v1/audit" && h.Actions != nil:
+		h.recordAction(w, r)
 	default:
 		http.Error(w, "no such route here; a gateway asks /v1/check or /v1/envoy/", http.StatusNotFound)
 	}
@@ -61,7 +70,7 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 // check answers a gateway: 200 with the identity headers, or a denial.
 func (h *Handler) check(w http.ResponseWriter, r *http.Request, query string) {
-	pass, ok := h.admit(w, r, query)
+	pass, ok := h.Admit(w, r, query)
 	if !ok {
 		return
 	}
@@ -73,32 +82,48 @@ func (h *Handler) check(w http.ResponseWriter, r *http.Request, query string) {
 	w.WriteHeader(http.StatusOK)
 }
 
-// admit decides an HTTP request, and answers it if it is denied.
-func (h *Handler) admit(w http.ResponseWriter, r *http.Request, query string) (decision.Pass, bool) {
+// Admit decides an HTTP request with the requirements in query, and answers it if it is denied.
+func (h *Handler) Admit(w http.ResponseWriter, r *http.Request, query string) (decision.Pass, bool) {
 	require, invalid := readRequirement(query)
 	request := h.readCredentials(r.Header)
 	request.Require = require
-	pass, denial := h.decide(r.Context(), request, cmp.Or(checkSize(w, r), checkForgery(r.Header), invalid))
+	pass, denial := h.decide(r.Context(), request, visitOf(r), cmp.Or(checkSize(w, r), checkForgery(r.Header), invalid))
 	if denial != nil {
 		deny(w, denial)
 	}
 	return pass, denial == nil
 }
 
-// decide is where every transport ends. A request that the transport has refused is only counted.
-func (h *Handler) decide(ctx context.Context, request decision.Request, refusal *decision.Denial) (decision.Pass, *decision.Denial) {
+// IsOperator reports whether a request is an operator's own. It enters no tenant, and so records nothing.
+func (h *Handler) IsOperator(r *http.Request) bool {
+	request := h.readCredentials(r.Header)
+	request.PreferredTenant = ""
+	pass, denial := h.Decider.Decide(r.Context(), request)
+	return denial == nil && pass.Tiers&directory.T3 != 0
+}
+
+// decide is where every transport ends. A request that the transport has refused is not judged, only recorded.
+func (h *Handler) decide(ctx context.Context, request decision.Request, v visit, refusal *decision.Denial) (decision.Pass, *decision.Denial) {
 	pass, denial := decision.Pass{}, refusal
 	if denial == nil {
 		pass, denial = h.Decider.Decide(ctx, request)
 	}
-	var reason decision.Reason
-	if denial == nil {
+	rail := h.Decider.Rail(request)
+	switch {
+	case rail == token.Impersonation:
+		denial = h.recordCheck(request.BearerToken, v, denial)
+	case denial != nil:
+	case pass.OperatorInTenant():
+		denial = h.recordEntry(pass, v)
+	default:
 		h.Reporter.Observe(pass)
-	} else {
-		reason = denial.Reason
+	}
+	var reason decision.Reason
+	if denial != nil {
+		pass, reason = decision.Pass{}, denial.Reason
 	}
 	if h.Counter != nil {
-		h.Counter.Count(h.Decider.Rail(request), reason)
+		h.Counter.Count(rail, reason)
 	}
 	return pass, denial
 }

@@ -84,7 +84,9 @@ func newFixture(t testing.TB) *fixture {
 	f.Handler = &Handler{
 		Decider:  &decision.Decider{Verifier: verifier, Mirror: mirror, MaxStaleness: decision.DefaultMaxStaleness, Now: func() time.Time { return f.now }},
 		Reporter: NewReporter(nil),
+		Journal:  NewJournal(func(context.Context, feed.Checks) error { return nil }),
 	}
+	t.Cleanup(program.Start(t.Context(), f.Journal.Run))
 	return f
 }
 

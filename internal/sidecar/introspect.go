@@ -13,17 +13,18 @@ import (
 
 // introspection is the answer of RFC 7662. It has no exp, which would invite callers to cache it past a revocation.
 type introspection struct {
-	Active       bool       `json:"active"`
-	Subject      string     `json:"sub,omitempty"`
-	Username     string     `json:"username,omitempty"`
-	Scope        string     `json:"scope,omitempty"`
-	TokenType    string     `json:"token_type,omitempty"`
-	SignIn       token.Rail `json:"sign_in,omitempty"`
-	Tenant       string     `json:"tenant,omitempty"`
-	TenantID     string     `json:"tenant_id,omitempty"`
-	Tiers        []string   `json:"tiers,omitzero"`
-	Roles        []string   `json:"roles,omitzero"`
-	Capabilities []string   `json:"capabilities,omitzero"`
+	Active       bool         `json:"active"`
+	Subject      string       `json:"sub,omitempty"`
+	Username     string       `json:"username,omitempty"`
+	Scope        string       `json:"scope,omitempty"`
+	TokenType    string       `json:"token_type,omitempty"`
+	SignIn       token.Rail   `json:"sign_in,omitempty"`
+	Tenant       string       `json:"tenant,omitempty"`
+	TenantID     string       `json:"tenant_id,omitempty"`
+	Tiers        []string     `json:"tiers,omitzero"`
+	Roles        []string     `json:"roles,omitzero"`
+	Capabilities []string     `json:"capabilities,omitzero"`
+	Actor        *token.Actor `json:"act,omitempty"`
 }
 
 // oauthError is an error in the form of RFC 6749, section 5.2.
@@ -50,7 +51,7 @@ func (h *Handler) introspect(w http.ResponseWriter, r *http.Request) {
 
 	request := h.Decider.RequestFor(r.Context(), raw)
 	request.Require = require
-	switch pass, denial := h.decide(r.Context(), request, nil); {
+	switch pass, denial := h.decide(r.Context(), request, visitOf(r), nil); {
 	case denial == nil:
 		writeJSON(w, http.StatusOK, active(pass))
 	case denial.Status == http.StatusServiceUnavailable:
@@ -84,5 +85,6 @@ func active(pass decision.Pass) introspection {
 		Tiers:        held.Tiers,
 		Roles:        pass.Roles.List(),
 		Capabilities: pass.Capabilities(),
+		Actor:        actorOf(pass),
 	}
 }

@@ -2,6 +2,7 @@ package sidecar
 
 import (
 	"context"
+	"crypto/sha256"
 	"errors"
 	"log/slog"
 	"maps"
@@ -30,8 +31,10 @@ const (
 type login struct {
 	rail            token.Rail
 	userID, subject string
-	// enteredTenantID is set for operators, each of whose entries is audited.
+	// enteredTenantID and reason are set for operators, each of whose entries is audited.
 	enteredTenantID string
+	// reason is a digest, which keeps the cache small.
+	reason [sha256.Size]byte
 }
 
 // Reporter passes allowed tokens on, off the request path.
@@ -62,9 +65,6 @@ func NewReporter(send func(context.Context, feed.SignIn) error) *Reporter {
 // Observe queues a report of the pass, unless its login was reported lately. It never waits.
 func (r *Reporter) Observe(pass decision.Pass) {
 	key, queue := login{rail: pass.Identity.Rail, userID: pass.Person.ID, subject: pass.Identity.Subject}, r.signIns[pass.Identity.Rail]
-	if pass.OperatorInTenant() {
-		key.enteredTenantID, queue = pass.Tenant.ID, r.entries
-	}
 	if _, lately := r.reported.GetIfPresent(key); lately || (queue != nil && len(queue) == cap(queue)) {
 		return
 	}
@@ -76,13 +76,9 @@ func (r *Reporter) Observe(pass decision.Pass) {
 		slog.Info("A person signed in through Tailscale", "email", pass.Person.Email, "tenant", pass.Tenant.Slug)
 		return
 	}
-	signIn := feed.SignIn{Rail: pass.Identity.Rail, Token: pass.Token, Operator: pass.OperatorInTenant()}
+	signIn := feed.SignIn{Rail: pass.Identity.Rail, Token: pass.Token}
 	if pass.Tenant != nil {
 		signIn.Tenant = pass.Tenant.Slug
-	}
-	if signIn.Operator {
-		// This is the record if the hub stays away until the token has expired.
-		slog.Info("An operator entered a tenant", "email", pass.Person.Email, "tenant", signIn.Tenant)
 	}
 	select {
 	case queue <- signIn:
@@ -90,6 +86,26 @@ func (r *Reporter) Observe(pass decision.Pass) {
 		// The login's next request tries again.
 		r.reported.Invalidate(key)
 	}
+}
+
+// ObserveEntry queues a report that an operator entered a tenant, unless they did so lately for the same reason.
+// It never waits, and reports false if there is no room.
+func (r *Reporter) ObserveEntry(pass decision.Pass, reason string, origin feed.Origin) bool {
+	key := login{rail: pass.Identity.Rail, userID: pass.Person.ID, enteredTenantID: pass.Tenant.ID, reason: sha256.Sum256([]byte(reason))}
+	var queued bool
+	_, reported := r.reported.ComputeIfAbsent(key, func() (_ struct{}, cancel bool) {
+		select {
+		case r.entries <- feed.SignIn{Rail: pass.Identity.Rail, Token: pass.Token, Tenant: pass.Tenant.Slug, Operator: true, Reason: reason, Origin: origin}:
+			queued = true
+		default:
+		}
+		return struct{}{}, !queued
+	})
+	if queued {
+		// This is the record if the hub stays away until the token has expired.
+		slog.Info("An operator entered a tenant", "email", pass.Person.Email, "tenant", pass.Tenant.Slug, "reason", reason)
+	}
+	return reported
 }
 
 // Run sends reports until ctx ends, and then, for a moment, those that are still queued.

@@ -30,7 +30,7 @@ func TestOneRailsReportsHoldUpNoOthers(t *testing.T) {
 	reporter.Observe(decision.Pass{Identity: &token.Identity{Rail: token.Access}, Person: person})
 	entry := decision.Pass{Identity: &token.Identity{Rail: token.Access}, Person: person}
 	entry.Tenant, entry.Tiers = tenant, directory.T3
-	reporter.Observe(entry)
+	reporter.ObserveEntry(entry, "", feed.Origin{})
 	await.Until(t, "both Access reports", func() error {
 		if len(sent) < 2 {
 			return fmt.Errorf("%d were sent", len(sent))

@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/tierkeeper/tierkeeper/internal/decision"
 	"github.com/tierkeeper/tierkeeper/internal/directory"
 	"github.com/tierkeeper/tierkeeper/internal/token"
 )
@@ -23,6 +24,8 @@ type WhoAmI struct {
 	// Config is the tenant's, and always an object.
 	Config       json.RawMessage `json:"config"`
 	OtherTenants []Membership    `json:"otherTenants"`
+	// Actor is the operator, while the person is being impersonated.
+	Actor *token.Actor `json:"act,omitempty"`
 }
 
 // Membership is the tiers that a person holds in a tenant.
@@ -41,7 +44,7 @@ func (h *Handler) WhoAmI(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "use GET", http.StatusMethodNotAllowed)
 		return
 	}
-	pass, ok := h.admit(w, r, r.URL.RawQuery)
+	pass, ok := h.Admit(w, r, r.URL.RawQuery)
 	if !ok {
 		return
 	}
@@ -56,6 +59,7 @@ func (h *Handler) WhoAmI(w http.ResponseWriter, r *http.Request) {
 		Scopes:       pass.Scopes.List(),
 		Config:       json.RawMessage("{}"),
 		OtherTenants: []Membership{},
+		Actor:        actorOf(pass),
 	}
 	if pass.Tenant != nil && len(pass.Tenant.Config) > 0 {
 		answer.Config = pass.Tenant.Config
@@ -64,6 +68,13 @@ func (h *Handler) WhoAmI(w http.ResponseWriter, r *http.Request) {
 		answer.OtherTenants = append(answer.OtherTenants, membership(other.Tenant, other.Tiers))
 	}
 	writeJSON(w, http.StatusOK, answer)
+}
+
+func actorOf(pass decision.Pass) *token.Actor {
+	if pass.Impersonation == nil {
+		return nil
+	}
+	return &token.Actor{Subject: pass.Impersonation.OperatorID, Email: pass.Impersonation.OperatorEmail}
 }
 
 func membership(tenant *directory.Tenant, tiers directory.Tiers) Membership {

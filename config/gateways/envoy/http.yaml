@@ -36,6 +36,9 @@ static_resources:
                           - exact: authorization
                           - exact: cf-access-jwt-assertion
                           - exact: x-tenant
+                          - exact: x-access-reason
+                          - exact: user-agent
+                          - exact: x-forwarded-for
                           - safe_regex: {regex: "x[^a-z0-9]auth[^a-z0-9].*"}
                       http_service:
                         server_uri: {uri: "http://sidecar", cluster: sidecar, timeout: 1s}

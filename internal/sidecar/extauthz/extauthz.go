@@ -76,6 +76,9 @@ func forwarded(attributes *authv3.AttributeContext) sidecar.Forwarded {
 	return sidecar.Forwarded{
 		Headers:      headers,
 		BodyBytes:    len(request.GetBody()) + len(request.GetRawBody()),
+		Method:       request.GetMethod(),
+		Path:         request.GetPath(),
+		ClientIP:     attributes.GetSource().GetAddress().GetSocketAddress().GetAddress(),
 		Requirements: attributes.GetContextExtensions(),
 	}
 }
