@@ -55,12 +55,6 @@ type Pass struct {
 	Impersonation *Impersonation
 }
 
-// Impersonation says who is behind a pass that was given for someone else.
-type Impersonation struct {
-	ID                        string
-	OperatorID, OperatorEmail string
-}
-
 // Capabilities returns what the roles give, sorted, and never nil.
 func (p Pass) Capabilities() []string {
 	if p.Tenant == nil {
@@ -80,6 +74,8 @@ type Decider struct {
 	Require      Requirement
 	MaxStaleness time.Duration
 	Now          func() time.Time
+	// DenyImpersonation turns away the hub's tokens, which otherwise need no setting.
+	DenyImpersonation bool
 }
 
 // Rail returns the rail on which a request is judged, or "" if it has no credential for one that is on.
@@ -91,6 +87,8 @@ func (d *Decider) Rail(request Request) token.Rail {
 // credential returns the first one present, which is the only one tried.
 func (d *Decider) credential(request Request) (token.Rail, string) {
 	switch {
+	case token.IsImpersonation(request.BearerToken):
+		return token.Impersonation, request.BearerToken
 	case request.AccessToken != "" && d.Verifier.Accepts(token.Access):
 		return token.Access, request.AccessToken
 	case request.BearerToken != "" && d.Verifier.Accepts(token.Auth0):
@@ -101,8 +99,11 @@ func (d *Decider) credential(request Request) (token.Rail, string) {
 	return "", ""
 }
 
-// RequestFor puts a token that came without a header on its rail: Auth0, unless that rail is off or has another issuer.
+// RequestFor puts a token that came without a header on its rail: the hub's if it says so, else Auth0, unless that rail is off or has another issuer.
 func (d *Decider) RequestFor(ctx context.Context, raw string) Request {
+	if token.IsImpersonation(raw) {
+		return Request{BearerToken: raw}
+	}
 	if d.Verifier.Accepts(token.Auth0) {
 		_, err := d.Verifier.Verify(ctx, token.Auth0, raw, d.Now())
 		if !errors.Is(err, token.WrongIssuer) || !d.Verifier.Accepts(token.Access) {
@@ -137,6 +138,9 @@ func (d *Decider) Decide(ctx context.Context, request Request) (Pass, *Denial) {
 		return Pass{}, noCredentials
 	}
 	now := d.Now()
+	if rail == token.Impersonation {
+		return d.decideImpersonation(raw, request.Require, now)
+	}
 	identity, err := d.verify(ctx, rail, raw, now)
 	if err != nil {
 		return Pass{}, tokenDenial(err)

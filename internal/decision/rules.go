@@ -167,8 +167,8 @@ func (r rules) otherTenants(pass Pass) []Membership {
 	if pass.Identity.Rail == token.Auth0 && connectionOf(pass.Identity, pass.Person) == "" {
 		return nil
 	}
-	// A Tailscale login is vouched for only in the tenant that its sidecar is pinned to.
-	if pass.Identity.Rail == Tailscale {
+	// A Tailscale login is vouched for only in the tenant that its sidecar is pinned to, and an impersonation only in its own.
+	if pass.Identity.Rail == Tailscale || pass.Impersonation != nil {
 		return nil
 	}
 	var others []Membership

@@ -13,6 +13,8 @@ type Person struct {
 	Credentials []Credential `json:"credentials,omitempty"`
 	Grants      []Grant      `json:"grants,omitempty"`
 	DisplayName string       `json:"displayName,omitempty"`
+	// Impersonations are those of which this person is the target.
+	Impersonations []Impersonation `json:"impersonations,omitempty"`
 }
 
 // Grant is a grant that has come into force and has not been closed.

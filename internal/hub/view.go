@@ -100,12 +100,17 @@ func (f *filter) showsGrant(g directory.Grant) bool {
 	return g.Tier == directory.T3 || f.tenantIDs[g.TenantID]
 }
 
-// redact leaves out a person's grants in other tenants, and the Auth0 accounts of someone who is only an operator here.
+// redact leaves out a person's grants and impersonations in other tenants, and the Auth0 accounts of someone who is only an operator here.
 func (f *filter) redact(p *directory.Person) *directory.Person {
 	visible := &directory.Person{ID: p.ID, Email: p.Email, DisplayName: p.DisplayName, Deactivated: p.Deactivated}
 	for _, g := range p.Grants {
 		if f.showsGrant(g) {
 			visible.Grants = append(visible.Grants, g)
+		}
+	}
+	for _, i := range p.Impersonations {
+		if f.tenantIDs[i.TenantID] {
+			visible.Impersonations = append(visible.Impersonations, i)
 		}
 	}
 	if slices.ContainsFunc(p.Grants, func(g directory.Grant) bool { return f.tenantIDs[g.TenantID] }) {

@@ -30,9 +30,13 @@ func identityValues(pass decision.Pass) [len(identityHeaders)]string {
 	if pass.Tenant != nil {
 		slug, tenantID = pass.Tenant.Slug, pass.Tenant.ID
 	}
+	actor := none
+	if pass.Impersonation != nil {
+		actor = pass.Impersonation.OperatorEmail
+	}
 	return [...]string{
 		pass.Person.ID, pass.Person.Email, slug, tenantID,
-		pass.Tiers.String(), cmp.Or(string(pass.Roles), none), cmp.Or(string(pass.Scopes), none), none,
+		pass.Tiers.String(), cmp.Or(string(pass.Roles), none), cmp.Or(string(pass.Scopes), none), actor,
 	}
 }
 

@@ -1,4 +1,4 @@
-// Package token verifies Auth0 access tokens and Cloudflare Access application tokens.
+// Package token verifies Auth0 access tokens, Cloudflare Access application tokens and the hub's impersonation tokens.
 // A token proves who someone is; it says nothing about what they may do.
 package token
 
@@ -11,6 +11,8 @@ type Rail string
 const (
 	Auth0  Rail = "Auth0"
 	Access Rail = "CloudflareAccess"
+	// Impersonation is the hub's own rail, which no Tenant lists.
+	Impersonation Rail = "Impersonation"
 )
 
 // Identity is what a verified token proves. It is shared between checks: do not change it.

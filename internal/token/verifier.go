@@ -115,7 +115,7 @@ func (v *Verifier) Verify(ctx context.Context, rail Rail, raw string, now time.T
 
 // read makes the checks whose outcome does not depend on the time.
 func (v *Verifier) read(ctx context.Context, rail Rail, raw string) (*Identity, error) {
-	signed, err := parse(raw)
+	signed, err := parse(raw, algorithms)
 	if err != nil {
 		return nil, err
 	}
@@ -169,8 +169,8 @@ func typedForAccess(header jose.Header) bool {
 	return !typed || name == "jwt" || name == "at+jwt"
 }
 
-func parse(raw string) (*jose.JSONWebSignature, error) {
-	signed, err := jose.ParseSignedCompact(raw, algorithms)
+func parse(raw string, allowed []jose.SignatureAlgorithm) (*jose.JSONWebSignature, error) {
+	signed, err := jose.ParseSignedCompact(raw, allowed)
 	if err == nil {
 		if len(signed.Signatures[0].Signature) == 0 {
 			return nil, Unsigned
