@@ -36,7 +36,9 @@ func (l *ledger) mirroredImpersonations() (count int) {
 
 func TestImpersonationIsRefused(t *testing.T) {
 	l, by := supportDesk(t)
-	l.seat("founder", "leaver")
+	l.seat("founder", "leaver", "suspect")
+	_, err := l.LockUser(t.Context(), l.member("suspect", memberSpec{}).ID, "lead@acme.example", "incident")
+	ok(t, err)
 	l.grant("founder-operator", operatorGrant("founder"))
 	l.member("leaver", memberSpec{Deactivated: true})
 	owner := Operator{UserID: l.member("owner", memberSpec{}).ID, Email: "owner@acme.example"}
@@ -50,6 +52,7 @@ func TestImpersonationIsRefused(t *testing.T) {
 		{by, "oncall", "acme", ErrTargetIsOperator},
 		{by, "founder", "acme", ErrTargetIsOperator},
 		{by, "leaver", "acme", ErrTargetHasNoGrant},
+		{by, "suspect", "acme", ErrTargetHasNoGrant},
 		{by, "stranger", "acme", ErrUnknownTarget},
 		{by, "owner", "initech", ErrUnknownTenant},
 	} {
@@ -63,6 +66,14 @@ func TestImpersonationIsRefused(t *testing.T) {
 func TestImpersonationEndsForGood(t *testing.T) {
 	l, by := supportDesk(t)
 	brief := operatorGrant("oncall")
+	lockBriefly := func(name string) func(string) {
+		return func(string) {
+			userID := l.member(name, memberSpec{}).ID
+			lockID, err := l.LockUser(t.Context(), userID, "lead@acme.example", "incident")
+			ok(t, err)
+			ok(t, l.UnlockUser(t.Context(), userID, Unlock{LockID: lockID, Actor: "lead@acme.example", Email: "lead@acme.example"}))
+		}
+	}
 	for _, test := range []struct {
 		name   string
 		change func(id string)
@@ -88,6 +99,8 @@ func TestImpersonationEndsForGood(t *testing.T) {
 			l.member("oncall", memberSpec{Email: "successor@acme.example"})
 			l.member("oncall", memberSpec{})
 		}, "EmailChanged"},
+		{"the operator is locked", lockBriefly("oncall"), "OperatorLostAccess"},
+		{"the target is locked", lockBriefly("owner"), "TargetLostAccess"},
 		{"time runs out", func(string) { l.advance(maxImpersonation); ok(t, l.EndExpiredImpersonations(t.Context())) }, "Expired"},
 		{"time has not run out", func(string) {
 			l.advance(maxImpersonation - time.Second)

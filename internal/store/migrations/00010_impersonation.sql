@@ -74,15 +74,16 @@ CREATE TRIGGER end_impersonations_on_close AFTER UPDATE OF revoked_at ON tierkee
 CREATE TRIGGER end_impersonations_on_promotion AFTER INSERT ON tierkeeper.tier_grants
     FOR EACH ROW WHEN (NEW.tier = 'T3' AND NEW.revoked_at IS NULL) EXECUTE FUNCTION tierkeeper.end_impersonations_of_grant();
 
--- A new address hands a Member's grants to whoever can prove it.
+-- A new address hands a Member's grants to whoever can prove it, and a lock may be lifted before any grant has closed.
 -- +goose StatementBegin
 CREATE FUNCTION tierkeeper.end_impersonations_of_user() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
-    PERFORM tierkeeper.end_impersonation(id, clock_timestamp(), 'EmailChanged')
+    PERFORM tierkeeper.end_impersonation(id, clock_timestamp(),
+        CASE WHEN NEW.lock_id IS NULL THEN 'EmailChanged' WHEN NEW.id = actor_id THEN 'OperatorLostAccess' ELSE 'TargetLostAccess' END)
     FROM tierkeeper.impersonation_tokens WHERE ended_at IS NULL AND NEW.id IN (actor_id, target_id);
     RETURN NULL;
 END $$;
 -- +goose StatementEnd
 
-CREATE TRIGGER end_impersonations AFTER UPDATE OF email ON tierkeeper.users
-    FOR EACH ROW WHEN (OLD.email <> NEW.email) EXECUTE FUNCTION tierkeeper.end_impersonations_of_user();
+CREATE TRIGGER end_impersonations AFTER UPDATE OF email, lock_id ON tierkeeper.users
+    FOR EACH ROW WHEN (OLD.email <> NEW.email OR NEW.lock_id IS NOT NULL) EXECUTE FUNCTION tierkeeper.end_impersonations_of_user();
