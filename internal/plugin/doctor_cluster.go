@@ -86,7 +86,7 @@ func checkWebhook(ctx context.Context, kube client.Client) installation.Check {
 // checkWitness tries the webhook whose failures the API server ignores, and so nobody would notice.
 func checkWitness(ctx context.Context, kube client.Client) installation.Check {
 	const name = "witness"
-	probe := &v1alpha1.Tenant{ObjectMeta: metav1.ObjectMeta{GenerateName: probeName}}
+	probe := &v1alpha1.Tenant{ObjectMeta: metav1.ObjectMeta{GenerateName: probeName}, Spec: v1alpha1.TenantSpec{DisplayName: "Dry run"}}
 	if err := kube.Create(ctx, probe, client.DryRunAll); err != nil {
 		return installation.Unknown.Of(name, "%v", err)
 	}

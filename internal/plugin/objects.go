@@ -140,13 +140,6 @@ func (s *session) await(ctx context.Context, obj client.Object, timeout time.Dur
 	return err
 }
 
-// awaitCondition waits until a condition, in a status that describes the present spec, is one that wanted accepts.
-func (s *session) awaitCondition(ctx context.Context, obj object, timeout time.Duration, conditionType, what string, wanted func(metav1.Condition) bool) error {
-	return s.await(ctx, obj, timeout, what, func() (bool, error) {
-		return current(obj) && wanted(conditionOf(obj, conditionType)), nil
-	})
-}
-
 // current reports whether an object's status describes its present spec.
 func current(obj object) bool { return obj.CommonStatus().ObservedGeneration == obj.GetGeneration() }
 

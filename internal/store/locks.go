@@ -3,8 +3,6 @@ package store
 import (
 	"cmp"
 	"context"
-	"crypto/sha256"
-	"encoding/hex"
 	"errors"
 	"slices"
 	"strings"
@@ -13,6 +11,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/tierkeeper/tierkeeper/internal/address"
+	"github.com/tierkeeper/tierkeeper/internal/seal"
 )
 
 // maxLockText is what a Member's status can show of a lock's reason or actor.
@@ -181,10 +180,7 @@ func lockText(text string) string {
 	return strings.ReplaceAll(strings.ToValidUTF8(text[:min(len(text), maxLockText)], ""), "\x00", "")
 }
 
-func digest(text string) string {
-	sum := sha256.Sum256([]byte(text))
-	return hex.EncodeToString(sum[:10])
-}
+func digest(text string) string { return seal.Digest(text) }
 
 // union is sorted, and never nil: the columns take no null.
 func union(lists ...[]string) []string {

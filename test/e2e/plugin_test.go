@@ -55,7 +55,7 @@ func TestPluginExplains(t *testing.T) {
 		w.Errorf("the invitation is still that of %s", second)
 	}
 
-	w.patch(tenant("explained", v1alpha1.TenantSpec{}), `{"spec":{"signIn":["CloudflareAccess"]}}`)
+	w.patch(tenant("explained", v1alpha1.TenantSpec{}), `{"signIn":["CloudflareAccess"]}`)
 	w.pluginSays("", 0, explain, "can get into explained")
 	w.allowed(w.accessLogin("newcomer-explained"), "tenant=explained")
 	// Other tests' operators come and go, so the exit code may be either.
@@ -65,7 +65,7 @@ func TestPluginExplains(t *testing.T) {
 	w.plugin("", 0, "lock", email, "--reason=drill")
 	w.pluginSays("", 1, explain, "drill", "Fix: kubectl tierkeeper unlock")
 
-	w.patch(seat, `{"spec":{"revoked":true}}`)
+	w.patch(seat, `{"revoked":true}`)
 	w.pluginSays("", 1, explain, "The grant is revoked.")
 
 	w.create(namespace("explained-team"))
@@ -120,7 +120,7 @@ func TestPluginDoctor(t *testing.T) {
 
 	w.Auth0.SetScopes("read:organizations")
 	w.Cloudflare.SetPermissions(cloudflaresim.AppsAndPoliciesWrite)
-	w.patch(grants[1], `{"spec":{"revoked":true}}`)
+	w.patch(grants[1], `{"revoked":true}`)
 	w.contains(w.doctorFinds("30s", "removals", "vendor sync", "Auth0", "Cloudflare"), "delete:organization_members", "Organizations Revoke")
 
 	w.Cloudflare.SetPermissions(cloudflaresim.AppsAndPoliciesRead, cloudflaresim.OrganizationsRevoke)
@@ -135,7 +135,7 @@ func TestPluginDoctor(t *testing.T) {
 
 	// Its last answer is still in the ConfigMap, and the revocation is not in force.
 	w.must(w.Kill(sandbox.Manager))
-	w.patch(grants[0], `{"spec":{"revoked":true}}`)
+	w.patch(grants[0], `{"revoked":true}`)
 	w.doctorFinds("300ms", "CRDs", "webhook", "hub pods", "manager")
 	w.pluginSays("", 2, "explain "+emailOf("owner"), "has not recorded")
 	w.pluginSays("", 2, "who --tenant acme", emailOf("owner"))
