@@ -39,6 +39,7 @@ func TestGateways(t *testing.T) {
 			w.run("bodies", func(w *world) { gatewayPassesBodies(w, g, people) })
 			w.run("largest grants", func(w *world) { gatewayFitsLargestGrants(w, g, people) })
 			w.run("forged headers", func(w *world) { gatewayStopsForgedHeaders(w, g, people) })
+			w.run("access reason", func(w *world) { gatewayForwardsAccessReason(w, g, "through "+program.name) })
 			w.run("revoked grant", func(w *world) { gatewaySeesRevocation(w, g, "gate-leaver-"+program.name) })
 			w.run("sidecar down", func(w *world) { gatewayFailsClosed(w, program, people) })
 		})
@@ -51,7 +52,7 @@ func declareGatewayPeople(w *world) gatewayPeople {
 	user := grant("gate-user", "T4A", "gate")
 	// Braces and dollars are the gateways' own syntax, and must stay text.
 	user.Spec.Roles, user.Spec.Scopes = []v1alpha1.RoleName{"engineer"}, []string{"site:{env.HOME}$host"}
-	grants := []*v1alpha1.TierGrant{user, grant("gate-admin", "T4", "gate")}
+	grants := []*v1alpha1.TierGrant{user, grant("gate-admin", "T4", "gate"), grant("gate-oncall", "T3", "")}
 	for _, tier := range []v1alpha1.Tier{"T4", "T4A"} {
 		// With commas, 16 roles of 63 bytes, 7 scopes of 127 and one of 128 make exactly 2 KiB.
 		g := grant("gate-largest", tier, "gate")
@@ -68,7 +69,7 @@ func declareGatewayPeople(w *world) gatewayPeople {
 		grants = append(grants, g)
 	}
 	w.signup("gate-user")
-	w.create(gate, member("gate-user"), member("gate-admin"), member("gate-largest"))
+	w.create(gate, member("gate-user"), member("gate-admin"), member("gate-largest"), member("gate-oncall"))
 	for _, program := range gatewayPrograms {
 		w.create(member("gate-leaver-" + program.name))
 		grants = append(grants, grant("gate-leaver-"+program.name, "T4A", "gate"))
@@ -138,6 +139,11 @@ func gatewayDenies(w *world, g *gateway, people gatewayPeople) {
 			}
 		})
 	}
+}
+
+func gatewayForwardsAccessReason(w *world, g *gateway, reason string) {
+	w.passes(g, clientRequest{login: w.accessLogin("gate-oncall"), extra: http.Header{"X-Tenant": {"gate"}, "X-Access-Reason": {reason}}})
+	w.selects(`SELECT actor FROM tierkeeper.audit_log WHERE action = 'tenant.entered' AND after->>'reason' = $1`, reason, emailOf("gate-oncall"))
 }
 
 func gatewayKeepsRequirement(w *world, g *gateway, people gatewayPeople) {
