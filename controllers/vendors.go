@@ -47,9 +47,10 @@ func (v vendors) each(targets []store.TargetKey, ask func(*projection.Runner, st
 
 // verify has every vendor compare these scopes with the rows.
 func (v vendors) verify(scopes ...string) {
-	for _, runner := range v {
+	for vendor, runner := range v {
 		for _, scope := range scopes {
-			if scope != "" {
+			// The operators have a policy, and no organization.
+			if scope != "" && (scope != store.OperatorsScope || vendor == store.Cloudflare) {
 				runner.Verify(scope)
 			}
 		}
