@@ -3,6 +3,7 @@ package controllers
 import (
 	"context"
 	"encoding/json"
+	"slices"
 	"strings"
 	"time"
 
@@ -14,7 +15,10 @@ import (
 	"github.com/tierkeeper/tierkeeper/internal/store"
 )
 
-const receiptPurpose = "approval receipt"
+const (
+	receiptPurpose = "approval receipt"
+	maxAuthors     = 100
+)
 
 // answerTo returns the decision on an object, if admission signed it and it is about this request.
 func (r *reconciler) answerTo(obj client.Object, request string) (store.Answer, bool) {
@@ -96,10 +100,21 @@ func (r *TierGrantReconciler) showApproval(p *report, grant *v1alpha1.TierGrant,
 			shown.Approved = record.Approval.Terms
 		}
 	}
+	shown.Authors = r.authors(p)
 	if record.LapsesAt != nil {
 		p.wakeAt(record.LapsesAt.Time)
 	}
 	grant.Status.Approval = shown
+}
+
+// authors adds to those that status lists. The annotation that names them can be wiped while the webhook is down.
+func (r *TierGrantReconciler) authors(p *report) []string {
+	var authors []string
+	if before, _ := p.before.(*v1alpha1.TierGrant); before.Status.Approval != nil {
+		authors = before.Status.Approval.Authors
+	}
+	authors = slices.Concat(authors, rules.Without(r.key.Authors(p.object), authors))
+	return authors[max(0, len(authors)-maxAuthors):]
 }
 
 // requirement acts on the decision that obj carries about lifting a requirement, and returns the requirement in force.

@@ -46,10 +46,7 @@ func (w *witness) checkDecision(ctx context.Context, s sighting, m seal.Mark) er
 		if next, _ := s.obj.(*v1alpha1.Tenant); !equality.Semantic.DeepEqual(old.Spec, next.Spec) {
 			return errEditedAlong
 		}
-		if m.Action == v1alpha1.DecisionApprove && w.wrote(old, email) {
-			return fmt.Errorf("%s applied or changed this Tenant, so someone else must approve lifting its requirement", email)
-		}
-		return checkLifting(old.Status.Approval, m)
+		return w.checkTenantDecision(old, m, email)
 	case *corev1.ConfigMap:
 		return checkLifting(v1alpha1.OperatorApproval(old.Data), m)
 	}
@@ -67,7 +64,7 @@ func (w *witness) checkGrantDecision(ctx context.Context, grant *v1alpha1.TierGr
 		return nil
 	case email == approval.Terms.Email:
 		return fmt.Errorf("%s is the grantee, so someone else must approve this grant", email)
-	case w.wrote(grant, email):
+	case w.among(slices.Concat(w.Key.Authors(grant), approval.Authors), email):
 		return fmt.Errorf("%s applied or changed this grant, so someone else must approve it", email)
 	case approval.Approved == nil || !rules.OtherPerson(approval.Approved, approval.Terms):
 		return nil
@@ -77,8 +74,20 @@ func (w *witness) checkGrantDecision(ctx context.Context, grant *v1alpha1.TierGr
 	if err := w.live.Get(ctx, client.ObjectKey{Name: grant.Spec.Member}, &member); err != nil {
 		return apierrors.NewInternalError(fmt.Errorf("could not read the grant's Member; try again: %w", err))
 	}
-	if w.wrote(&member, email) {
+	if w.among(w.Key.Authors(&member), email) {
 		return fmt.Errorf("the grant now reaches another email or login, and %s applied or changed its Member, so someone else must approve it", email)
+	}
+	return nil
+}
+
+func (w *witness) checkTenantDecision(tenant *v1alpha1.Tenant, m seal.Mark, email string) error {
+	switch err := checkLifting(tenant.Status.Approval, m); {
+	case err != nil || m.Action == v1alpha1.DecisionDeny:
+		return err
+	case w.among(w.Key.Authors(tenant), email):
+		return fmt.Errorf("%s applied or changed this Tenant, so someone else must approve lifting its requirement", email)
+	case w.Key.Actor(tenant, tenant.Generation) == seal.Unknown:
+		return errors.New("admission did not see who last changed this Tenant. Have someone else declare the requirement again and take it off, then approve that")
 	}
 	return nil
 }
@@ -93,7 +102,7 @@ func checkLifting(requirement *v1alpha1.ApprovalRequirement, m seal.Mark) error 
 	return nil
 }
 
-// wrote reports whether a person, under any of their usernames, applied or changed an object's spec.
-func (w *witness) wrote(obj client.Object, email string) bool {
-	return slices.ContainsFunc(w.Key.Authors(obj), func(author string) bool { return w.People.Email(author) == email })
+// among reports whether a person, under any of their usernames, is one of the authors.
+func (w *witness) among(authors []string, email string) bool {
+	return slices.ContainsFunc(authors, func(author string) bool { return w.People.Email(author) == email })
 }

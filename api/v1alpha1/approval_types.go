@@ -110,6 +110,13 @@ type GrantApproval struct {
 	// +optional
 	Approved *GrantTerms `json:"approved,omitempty"`
 
+	// authors are the Kubernetes users who applied or changed the grant, and so cannot approve it: at most the last 100.
+	// +listType=atomic
+	// +kubebuilder:validation:MaxItems=100
+	// +kubebuilder:validation:items:MaxLength=4096
+	// +optional
+	Authors []string `json:"authors,omitempty"`
+
 	// receipt is the manager's signed copy, from which a database that has lost the approval gets it back.
 	// +kubebuilder:validation:MaxLength=524288
 	// +optional

@@ -75,6 +75,22 @@ func (s *Sandbox) Kill(c Component) error {
 	return nil
 }
 
+// AddArgs appends to a program's flags, from its next start on.
+func (s *Sandbox) AddArgs(c Component, args ...string) error {
+	server, err := s.server(c)
+	if err != nil {
+		return err
+	}
+	program, isProgram := server.(*child)
+	if !isProgram {
+		return fmt.Errorf("%s takes no flags", c)
+	}
+	program.mu.Lock()
+	defer program.mu.Unlock()
+	program.spec.Args = append(program.spec.Args, args...)
+	return nil
+}
+
 // Running reports whether a component is up.
 func (s *Sandbox) Running(c Component) bool {
 	server, err := s.server(c)

@@ -135,6 +135,13 @@ func TestUnsettledIsProgressing(t *testing.T) {
 	}
 }
 
+func TestAwaitingApprovalIsSuspended(t *testing.T) {
+	var grant unstructured.Unstructured
+	must(t, grant.UnmarshalJSON([]byte(`{"apiVersion": "identity.tierkeeper.dev/v1alpha1", "kind": "TierGrant", "metadata": {"generation": 1},
+		"status": {"observedGeneration": 1, "conditions": [{"type": "Ready", "status": "False", "reason": "AwaitingApproval"}]}}`)))
+	equal(t, "health", healthOf(t, &grant).Status, health.HealthStatusSuspended)
+}
+
 func writeFile(t *testing.T, text string) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "manifest.yaml")

@@ -297,6 +297,16 @@ spec:
                     description: at is when they did.
                     format: date-time
                     type: string
+                  authors:
+                    description: 'authors are the Kubernetes users who applied or
+                      changed the grant, and so cannot approve it: at most the last
+                      100.'
+                    items:
+                      maxLength: 4096
+                      type: string
+                    maxItems: 100
+                    type: array
+                    x-kubernetes-list-type: atomic
                   by:
                     description: by is the Kubernetes user who decided.
                     maxLength: 4096
