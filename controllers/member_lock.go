@@ -22,7 +22,7 @@ func lockMark(obj client.Object) string { return obj.GetAnnotations()[v1alpha1.L
 // lockUnheeded reports whether a Member has a lock mark that its status does not answer for.
 func lockUnheeded(obj client.Object) bool {
 	member, ok := obj.(*v1alpha1.Member)
-	return ok && lockMark(member) != "" && store.MarkDigest(lockMark(member)) != member.Status.LastHandledLock
+	return ok && lockMark(member) != "" && seal.Digest(lockMark(member)) != member.Status.LastHandledLock
 }
 
 // recordLock acts on a Member's lock mark. Any value locks, so that neither a typo nor a webhook that is down
@@ -65,7 +65,7 @@ func (r *MemberReconciler) followLock(ctx context.Context, p *report, member *v1
 		return nil, err
 	}
 	if member.Status.LastHandledLock = ""; lockMark(member) != "" {
-		member.Status.LastHandledLock = store.MarkDigest(lockMark(member))
+		member.Status.LastHandledLock = seal.Digest(lockMark(member))
 	}
 	if lock == nil {
 		if member.Status.Lock != nil {

@@ -62,7 +62,7 @@ func (s *Store) LockUser(ctx context.Context, userID, actor, reason string) (loc
 	if uuid.Validate(userID) != nil {
 		return "", ErrNoSuchUser
 	}
-	lockID = digest(uuid.NewString())
+	lockID = seal.Digest(uuid.NewString())
 	err = s.write(ctx, func(ctx context.Context, t *txn) error {
 		user, err := findUser(ctx, t, `id = $1`, userID)
 		if user == nil {
@@ -179,8 +179,6 @@ const (
 func lockText(text string) string {
 	return strings.ReplaceAll(strings.ToValidUTF8(text[:min(len(text), maxLockText)], ""), "\x00", "")
 }
-
-func digest(text string) string { return seal.Digest(text) }
 
 // union is sorted, and never nil: the columns take no null.
 func union(lists ...[]string) []string {

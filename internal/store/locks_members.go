@@ -7,6 +7,7 @@ import (
 
 	"github.com/tierkeeper/tierkeeper/api/v1alpha1"
 	"github.com/tierkeeper/tierkeeper/internal/address"
+	"github.com/tierkeeper/tierkeeper/internal/seal"
 )
 
 // LockState is the newest lock that holds a Member's person.
@@ -15,9 +16,6 @@ type LockState struct {
 	// Owed is true while a vendor may still hold the person, or a session of theirs, under any of their IDs.
 	Owed bool
 }
-
-// MarkDigest is a short name for the value of a lock annotation.
-func MarkDigest(mark string) string { return digest(mark) }
 
 // RecordLock locks a Member's person, unless this mark has locked them before. It needs no row of
 // the Member, so it can go first. mark is any text that tells one request from another.
@@ -29,7 +27,7 @@ func (r *Recorder) RecordLock(ctx context.Context, member *v1alpha1.Member, mark
 		}
 		email := address.Normalize(member.Spec.Email)
 		// The same mark gives the same ID in any database, so its unlock still names it after a loss.
-		l := Lock{ID: digest(mark + " " + email), Mark: MarkDigest(mark), Member: member.Name, By: actor, Reason: reason, UserIDs: ids, Emails: []string{email}}
+		l := Lock{ID: seal.Digest(mark + " " + email), Mark: seal.Digest(mark), Member: member.Name, By: actor, Reason: reason, UserIDs: ids, Emails: []string{email}}
 		known, err := selectLocks(ctx, t, `l.id = $1 OR l.mark = $2 AND (l.user_ids::text[] && $3 OR $4 = ANY (l.emails))`, l.ID, l.Mark, ids, email)
 		if err != nil || len(known) > 0 {
 			return err

@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/google/uuid"
+
+	"github.com/tierkeeper/tierkeeper/internal/seal"
 )
 
 // keptUnlocks is how many ended locks are kept outside the database. The mark of an older one
@@ -23,7 +25,7 @@ type lockMemory struct {
 
 func newLockMemory(locks []Lock) (*lockMemory, error) {
 	text, err := json.Marshal(locks)
-	return &lockMemory{locks, digest(string(text))}, err
+	return &lockMemory{locks, seal.Digest(string(text))}, err
 }
 
 // RememberLocks hands over locks that were kept elsewhere. From then on no object is recorded, and
@@ -145,7 +147,7 @@ func (l Lock) size() int { return len(l.UserIDs) + len(l.Emails) + len(l.Logins)
 // storable mends a damaged copy, which would otherwise fail every write, revocations too.
 func (l Lock) storable(now time.Time) Lock {
 	if l.ID == "" || len(l.ID) > 64 || strings.Trim(l.ID, "0123456789abcdef") != "" {
-		l.ID = digest(l.ID)
+		l.ID = seal.Digest(l.ID)
 	}
 	l.Mark, l.Member, l.By, l.Reason = lockText(l.Mark), lockText(l.Member), cmp.Or(lockText(l.By), actorUnknown), lockText(l.Reason)
 	if l.At.Before(time.Unix(0, 0)) || l.At.After(now) {

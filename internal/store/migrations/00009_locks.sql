@@ -1,5 +1,25 @@
 -- +goose Up
 
+-- Hubs and applications read these in any order meanwhile. Taking all or none, and backing off well
+-- before Postgres looks for a deadlock, fails neither them nor the migration.
+-- +goose StatementBegin
+DO $$
+DECLARE
+    patience text := current_setting('lock_timeout');
+BEGIN
+    SET LOCAL lock_timeout = '100ms';
+    LOOP
+        BEGIN
+            LOCK tierkeeper.installation, tierkeeper.effective_grants, tierkeeper.users;
+            EXIT;
+        EXCEPTION WHEN lock_not_available OR deadlock_detected THEN
+            PERFORM pg_sleep(0.1);
+        END;
+    END LOOP;
+    PERFORM set_config('lock_timeout', patience, true);
+END $$;
+-- +goose StatementEnd
+
 -- A lock knows its person by value and not by foreign key, so that it can be put into an empty database.
 -- Unlocked rows stay: they are why an old mark does not lock again.
 CREATE TABLE tierkeeper.locks (
