@@ -62,7 +62,7 @@ func (w *witness) Handle(ctx context.Context, request admission.Request) admissi
 	annotations := map[string]string{}
 	maps.Copy(annotations, obj.GetAnnotations())
 	// The raw spec, since that is what the API server counts generations by.
-	w.noteAuthor(s, !bytes.Equal(oldSpec, spec), annotations)
+	w.noteAuthor(s, old == nil || !bytes.Equal(oldSpec, spec), annotations)
 	warnings, err := w.sealMarks(ctx, s, annotations)
 	switch {
 	case apierrors.IsInternalError(err):
