@@ -22,7 +22,7 @@ webhooks:
         expression: >-
           oldObject == null || object.spec.email != oldObject.spec.email || object.spec.?id != oldObject.spec.?id ||
           (object.spec.?credentials.orValue([]).exists(c, !c.?revoked.orValue(false) && !oldObject.spec.?credentials.orValue([]).exists(o,
-            o.provider == c.provider && o.externalID == c.externalID && !o.?revoked.orValue(false))) ||
+          o.provider == c.provider && o.externalID == c.externalID && !o.?revoked.orValue(false))) ||
           oldObject.spec.?credentials.orValue([]).exists(o, o.?revoked.orValue(false) && !(o in object.spec.?credentials.orValue([])))) &&
           object.spec.?credentials.orValue([]).all(c, !c.?revoked.orValue(false) || c in oldObject.spec.?credentials.orValue([])) ||
           (oldObject.spec.?deactivated.orValue(false) && !object.spec.?deactivated.orValue(false))
