@@ -33,8 +33,11 @@ func NewDeletions() *Deletions {
 	})}
 }
 
-// Saw notes that a user asked to delete an object.
+// Saw notes that a user asked to delete an object. Asking again once it is terminating changes nothing, and is not noted.
 func (d *Deletions) Saw(obj metav1.Object, user string, now time.Time) {
+	if obj.GetDeletionTimestamp() != nil {
+		return
+	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	// A later webhook may refuse either request, so two people at once leave it open who did it.
