@@ -45,6 +45,12 @@ func (s *session) auditCommand() *cobra.Command {
 	out := outputFlag(command, "csv")
 
 	command.RunE = func(command *cobra.Command, _ []string) error {
+		// A script's unset variable must not widen an export to every tenant.
+		for _, name := range []string{"actor", "tenant", "action", "target-id", "since", "until"} {
+			if filter := flags.Lookup(name); filter.Changed && filter.Value.String() == "" {
+				return fmt.Errorf("--%s is empty; give it a value, or leave it out", name)
+			}
+		}
 		rows, more, err := search.run(command.Context(), s.now())
 		if err != nil {
 			return hubVerdict(err)

@@ -63,6 +63,7 @@ func TestAuditCommand(t *testing.T) {
 		{access, "--since=2027-01-04 -o json", 0, 5, `"actor": "2027-01-04T00:00:00Z"`},
 		{access, "--since=24h -o yaml", 0, 5, "items:"},
 		{access, "--since=yesterday", 2, 0, "--since must be"},
+		{access, "--tenant=", 2, 0, "--tenant is empty"},
 		{access, "--limit=-1", 2, 0, "--limit must be"},
 		{access, "--actor=redirect", 2, 0, "redirects are not followed"},
 		{access, "--actor=echo", 2, 0, "in front of the hub"},
