@@ -40,6 +40,8 @@ func TestHub(t *testing.T) {
 		"a snapshot file":               testSnapshotFile,
 		"reading the audit log":         testAuditReaders,
 		"sidecars' records":             testRecords,
+		"the limit on workloads' rows":  testActionLimit,
+		"impersonation across two hubs": testImpersonationAcrossHubs,
 		"changes reach a sidecar":       testChanges,
 		"credentials":                   testCredentials,
 		"who gets a feed":               testWhoGetsAFeed,

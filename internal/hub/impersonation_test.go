@@ -144,3 +144,37 @@ func testImpersonationLifecycle(t *testing.T, w *world) {
 	w.exec(`UPDATE tierkeeper.impersonation_tokens SET expires_at = now() WHERE id = $1`, id)
 	w.awaitRows(`SELECT after ->> 'endReason' FROM tierkeeper.audit_log WHERE action = 'impersonation.ended' ORDER BY id`, "Ended OperatorLostAccess Expired")
 }
+
+func testImpersonationAcrossHubs(t *testing.T, w *world) {
+	oncall := w.hireOperator("oncall")
+	// This sidecar goes on following the first hub, and reports to the second.
+	pod, first := w.sidecar(w.account(t, "acme"), "acme", time.Minute), w.hub.Load().PublicHandler()
+	pod.await(w.access("owner", "acme"), allowed)
+	firstID, fromFirst := w.impersonateOwner(oncall)
+	t.Cleanup(w.stopHub)
+	w.startHub()
+	second := w.hub.Load().PublicHandler()
+	awaitAnswer(t, second, oncall, allowed)
+	secondID, fromSecond := w.impersonateOwner(oncall)
+	everywhere := func(as http.Header, want decision.Reason) {
+		t.Helper()
+		for _, handler := range []http.Handler{first, second, pod} {
+			awaitAnswer(t, handler, as, want)
+		}
+	}
+	everywhere(fromFirst, allowed)
+	everywhere(fromSecond, allowed)
+	w.awaitRows(`SELECT count(DISTINCT (target_id, after ->> 'reportedBy'))::text FROM tierkeeper.audit_log WHERE action = 'impersonation.checked'`, "4")
+
+	if got := w.sendChange(http.MethodDelete, "/"+firstID, oncall, "").Code; got != http.StatusNoContent {
+		t.Errorf("the end got %d", got)
+	}
+	everywhere(fromFirst, decision.ImpersonationEnded)
+	everywhere(fromSecond, allowed)
+
+	w.exec(`UPDATE tierkeeper.impersonation_tokens SET expires_at = now() WHERE id = $1`, secondID)
+	everywhere(fromSecond, decision.ImpersonationEnded)
+	w.awaitRows(`SELECT after ->> 'endReason' FROM tierkeeper.audit_log WHERE action = 'impersonation.ended' ORDER BY id`, "Ended Expired")
+	_, err := w.hubStore.VerifyAudit(t.Context(), nil)
+	check(t, err)
+}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/google/uuid"
+	"golang.org/x/time/rate"
 
 	"github.com/tierkeeper/tierkeeper/internal/decision"
 	"github.com/tierkeeper/tierkeeper/internal/feed"
@@ -92,4 +93,39 @@ func testRecords(t *testing.T, w *world) {
 	w.awaitRows(`SELECT coalesce(after->>'reason', '-') FROM tierkeeper.audit_log WHERE action = 'tenant.entered' ORDER BY id`, "ticket 1 ticket 2 -")
 	_, err = w.hubStore.VerifyAudit(t.Context(), nil)
 	check(t, err)
+}
+
+func testActionLimit(t *testing.T, w *world) {
+	limits, taken := w.hub.Load().intake, 0
+	for limits.allowsAction("eager") {
+		if taken++; taken > 100*actionBurst {
+			t.Fatal("an account is never refused")
+		}
+	}
+	if taken < actionBurst {
+		t.Errorf("an account is refused after %d rows", taken)
+	}
+
+	// This allowance never refills, so the machine's speed does not matter.
+	busy, quiet := w.account(t, "acme"), w.account(t, "acme")
+	limits.rates.Set("system:serviceaccount:default:"+busy, rate.NewLimiter(0, 1))
+	owner := w.access("owner", "acme")
+	for _, test := range []struct {
+		name, account string
+		want          int
+	}{
+		{"first", busy, http.StatusCreated},
+		{"sibling", busy, http.StatusTooManyRequests},
+		{"neighbour", quiet, http.StatusCreated},
+	} {
+		pod := w.sidecar(test.account, "acme", time.Hour)
+		var err error
+		pod.Callers, err = sidecar.NewCallers("127.0.0.1:4180", "")
+		check(t, err)
+		pod.await(owner, allowed)
+		if response := send(pod, http.MethodPost, "/v1/audit", owner, `{"action": "`+test.name+`"}`); response.Code != test.want {
+			t.Errorf("%s: got %d %s, want %d", test.name, response.Code, response.Body, test.want)
+		}
+	}
+	w.awaitRows(`SELECT action FROM tierkeeper.audit_log WHERE action LIKE 'workload.%' ORDER BY id`, "workload.first workload.neighbour")
 }
