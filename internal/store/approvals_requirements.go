@@ -19,6 +19,8 @@ type Requirement struct {
 	By string
 	// Shown is what status last showed. It counts only if the database has lost it, and lifts nothing.
 	Shown *v1alpha1.ApprovalRequirement
+	// carried are the tiers that needed approval under the tenant's previous name.
+	carried []v1alpha1.Tier
 }
 
 // RequirementOf returns what a Tenant says.
@@ -77,6 +79,20 @@ func (r *Recorder) DecideLifting(ctx context.Context, slug string, answer Answer
 	})
 }
 
+// requireOfTenant is require for a Tenant whose ID had the row before, which may be nil.
+// Applications know a tenant by its ID too, so a new name must not shed the requirement.
+func (r *Recorder) requireOfTenant(ctx context.Context, t *txn, tenant *v1alpha1.Tenant, before *Tenant) error {
+	said := RequirementOf(tenant, t.actor)
+	if before != nil && before.Slug != tenant.Name {
+		previous, err := latestRequirement(ctx, t, before.Slug)
+		if err != nil {
+			return err
+		}
+		said.carried = previous.RequiredFor
+	}
+	return r.require(ctx, t, tenant.Name, said)
+}
+
 // requireIfLive is require for a change to another object, which must not get ahead of the requirement.
 // It costs nothing where there is none. A Tenant that has no row yet brings its requirement along.
 func (r *Recorder) requireIfLive(ctx context.Context, t *txn, slug string, said Requirement) error {
@@ -105,7 +121,7 @@ func (r *Recorder) require(ctx context.Context, t *txn, slug string, said Requir
 		return err
 	}
 	next := current
-	next.RequiredFor = slices.Compact(slices.Sorted(slices.Values(slices.Concat(current.RequiredFor, said.Declared, lost))))
+	next.RequiredFor = slices.Compact(slices.Sorted(slices.Values(slices.Concat(current.RequiredFor, said.Declared, said.carried, lost))))
 	if next.Lifting = rules.Without(next.RequiredFor, said.Declared); !slices.Equal(next.Lifting, current.Lifting) {
 		next.Denial = nil
 	}
@@ -117,7 +133,8 @@ func (r *Recorder) require(ctx context.Context, t *txn, slug string, said Requir
 		return err
 	}
 	added := rules.Without(next.RequiredFor, current.RequiredFor)
-	if err := letStand(ctx, t, slug, added); err != nil {
+	// What was in force under this name was given in another tenant than the one that carried its tiers here.
+	if err := letStand(ctx, t, slug, rules.Without(added, said.carried)); err != nil {
 		return err
 	}
 	return r.settleTiers(ctx, t, slug, added)

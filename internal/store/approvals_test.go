@@ -247,3 +247,25 @@ func TestApprovalsOutliveTheDatabase(t *testing.T) {
 	l.wantOpen("standing", "voided")
 	recordAll(l)
 }
+
+func TestARequirementFollowsTheTenantsID(t *testing.T) {
+	l := newLedger(t)
+	l.member("owner", memberSpec{})
+	id := l.tenant("acme", guarded).ID
+	l.dropTenant("acme")
+	l.tenant("renamed", tenantSpec{ID: id})
+	l.grant("new", grantSpec{Member: "owner", Tier: v1alpha1.TierAdmin, Tenant: "renamed"})
+	l.wantReason("new", awaiting)
+
+	// An open tenant takes the ID over, and its grants must not come along as standing ones.
+	l.tenant("open", tenantSpec{})
+	l.grant("old", grantSpec{Member: "owner", Tier: v1alpha1.TierAdmin, Tenant: "open"})
+	l.wantReason("old", granted)
+	l.dropTenant("renamed")
+	l.tenant("open", tenantSpec{ID: id})
+	l.wantReason("old", awaiting)
+
+	l.decideLifting("open", v1alpha1.ApprovalApproved)
+	l.tenant("open", tenantSpec{ID: id})
+	l.wantReason("old", granted)
+}

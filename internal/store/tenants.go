@@ -58,7 +58,7 @@ func (r *Recorder) RecordTenant(ctx context.Context, tenant *v1alpha1.Tenant) (O
 		if err := saveConfig(ctx, t, id, tenant); err != nil {
 			return err
 		}
-		if err := r.require(ctx, t, tenant.Name, RequirementOf(tenant, t.actor)); err != nil {
+		if err := r.requireOfTenant(ctx, t, tenant, row); err != nil {
 			return err
 		}
 		if changed {
