@@ -1,6 +1,7 @@
 package webhooks
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,7 +9,6 @@ import (
 	"strings"
 
 	corev1 "k8s.io/api/core/v1"
-	"k8s.io/apimachinery/pkg/api/equality"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
@@ -19,10 +19,7 @@ import (
 
 const maxDecisionReasonBytes = 1024
 
-var (
-	errStaleDecision = errors.New("the decision does not name what is waiting now. Run kubectl tierkeeper again, and read what it shows")
-	errEditedAlong   = errors.New("a decision cannot come with a change to the spec, or from Git. Use kubectl tierkeeper approve or deny")
-)
+var errStaleDecision = errors.New("the decision does not name what is waiting now. Run kubectl tierkeeper again, and read what it shows")
 
 // checkDecision says why a user may not approve or deny what an object waits for. It believes the stored object, not the request.
 func (w *witness) checkDecision(ctx context.Context, s sighting, m seal.Mark) error {
@@ -38,14 +35,8 @@ func (w *witness) checkDecision(ctx context.Context, s sighting, m seal.Mark) er
 	}
 	switch old := s.old.(type) {
 	case *v1alpha1.TierGrant:
-		if next, _ := s.obj.(*v1alpha1.TierGrant); !equality.Semantic.DeepEqual(old.Spec, next.Spec) {
-			return errEditedAlong
-		}
 		return w.checkGrantDecision(ctx, old, m, email)
 	case *v1alpha1.Tenant:
-		if next, _ := s.obj.(*v1alpha1.Tenant); !equality.Semantic.DeepEqual(old.Spec, next.Spec) {
-			return errEditedAlong
-		}
 		return w.checkTenantDecision(old, m, email)
 	case *corev1.ConfigMap:
 		return checkLifting(v1alpha1.OperatorApproval(old.Data), m)
@@ -66,7 +57,9 @@ func (w *witness) checkGrantDecision(ctx context.Context, grant *v1alpha1.TierGr
 		return fmt.Errorf("%s is the grantee, so someone else must approve this grant", email)
 	case w.among(slices.Concat(w.Key.Authors(grant), approval.Authors), email):
 		return fmt.Errorf("%s applied or changed this grant, so someone else must approve it", email)
-	case approval.Approved == nil || !rules.OtherPerson(approval.Approved, approval.Terms):
+	}
+	// Before the first approval every declared login is new, and could be the approver's own.
+	if known := cmp.Or(approval.Approved, &v1alpha1.GrantTerms{Email: approval.Terms.Email}); !rules.OtherPerson(known, approval.Terms) {
 		return nil
 	}
 	// Pointing a Member at another address or login asks for the grant anew.
@@ -75,7 +68,7 @@ func (w *witness) checkGrantDecision(ctx context.Context, grant *v1alpha1.TierGr
 		return apierrors.NewInternalError(fmt.Errorf("could not read the grant's Member; try again: %w", err))
 	}
 	if w.among(w.Key.Authors(&member), email) {
-		return fmt.Errorf("the grant now reaches another email or login, and %s applied or changed its Member, so someone else must approve it", email)
+		return fmt.Errorf("the grant reaches an email or login that was not approved before, and %s applied or changed its Member, so someone else must approve it", email)
 	}
 	return nil
 }

@@ -40,6 +40,8 @@ type sighting struct {
 	user     authenticationv1.UserInfo
 	old, obj client.Object
 	resource string
+	// specChanged is true for a create too.
+	specChanged bool
 }
 
 // Handle notes a deletion, or patches the annotations of a create or an update.
@@ -51,7 +53,8 @@ func (w *witness) Handle(ctx context.Context, request admission.Request) admissi
 		// The schema's refusal comes next, and names the field.
 		return admission.Allowed("")
 	}
-	s.old, s.obj = old, obj
+	// The raw spec, since that is what the API server counts generations by.
+	s.old, s.obj, s.specChanged = old, obj, old == nil || !bytes.Equal(oldSpec, spec)
 	if request.Operation == admissionv1.Delete {
 		if old != nil && (request.DryRun == nil || !*request.DryRun) {
 			w.Deletions.Saw(old, s.user.Username, time.Now())
@@ -61,8 +64,7 @@ func (w *witness) Handle(ctx context.Context, request admission.Request) admissi
 
 	annotations := map[string]string{}
 	maps.Copy(annotations, obj.GetAnnotations())
-	// The raw spec, since that is what the API server counts generations by.
-	w.noteAuthor(s, old == nil || !bytes.Equal(oldSpec, spec), annotations)
+	w.noteAuthor(s, annotations)
 	warnings, err := w.sealMarks(ctx, s, annotations)
 	switch {
 	case apierrors.IsInternalError(err):
@@ -76,9 +78,9 @@ func (w *witness) Handle(ctx context.Context, request admission.Request) admissi
 }
 
 // noteAuthor writes the history from the stored object's, whatever the request says.
-func (w *witness) noteAuthor(s sighting, specChanged bool, annotations map[string]string) {
+func (w *witness) noteAuthor(s sighting, annotations map[string]string) {
 	delete(annotations, v1alpha1.ChangedByAnnotation)
-	if specChanged {
+	if s.specChanged {
 		annotations[v1alpha1.ChangedByAnnotation] = w.Key.Changed(s.old, s.obj, s.user.Username)
 	} else if stored := s.stored(v1alpha1.ChangedByAnnotation); stored != "" {
 		annotations[v1alpha1.ChangedByAnnotation] = stored
@@ -103,8 +105,8 @@ func (w *witness) sealMarks(ctx context.Context, s sighting, annotations map[str
 			if readable && mark.Signature == "" && s.old != nil {
 				annotations[annotation] = w.Key.Seal(s.old, annotation, mark, s.user.Username, time.Now()).String()
 			}
-		case s.old == nil || mark.Signature != "":
-			// Refusing a copy would fail a restore, or a sync that may hold a revocation.
+		case s.specChanged || mark.Signature != "":
+			// Refusing would fail a restore, or a change that may be a revocation.
 			warnings = append(warnings, fmt.Sprintf("The annotation %s is ignored: it cannot be copied or declared. Use kubectl tierkeeper.", annotation))
 			if annotations[annotation] = stored; stored == "" {
 				delete(annotations, annotation)

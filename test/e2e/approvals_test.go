@@ -79,6 +79,10 @@ func TestApprovals(t *testing.T) {
 	w.contains(w.editAs(editor+".test", "member/grantee", `{"credentials":[{"provider":"other","externalID":"1"}]}`), "Warning", "spec.credentials")
 	awaitsApproval(admin)
 	w.contains(w.plugin(editor+".test", 1, "approve", name).stderr, "changed its Member")
+	awaitStatus(w, user, "to show the login", func(live *v1alpha1.TierGrant) bool {
+		return live.Status.Approval != nil && live.Status.Approval.Terms != nil && len(live.Status.Approval.Terms.Credentials) > 0
+	})
+	w.contains(w.plugin(editor+".test", 1, "approve", sandbox.Namespace+"/"+user.Name).stderr, "changed its Member")
 	w.plugin(approver, 0, "approve", name)
 
 	w.contains(w.editAs(author, "tenant/acme", `{"approvalRequiredFor":null,"seats":1}`), "Warning", "approve --tenant acme")
@@ -124,4 +128,8 @@ func TestApprovals(t *testing.T) {
 	w.contains(w.plugin(robot, 1, "approve", "--operators").stderr, "only a person")
 	w.plugin(approver, 0, "approve", "--operators")
 	w.effective("", grantee+" T3")
+
+	// A decision that someone left in a manifest must not hold up its revocation.
+	w.must(w.tryPatch(user, fmt.Sprintf(`{"metadata":{"annotations":{%q:"approved"}},"spec":{"revoked":true}}`, v1alpha1.DecisionAnnotation)))
+	w.effective("acme", grantee+" T4")
 }
