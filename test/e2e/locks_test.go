@@ -105,6 +105,36 @@ func TestLocks(t *testing.T) {
 		"member.locked "+colleague, "member.unlocked "+responder, "member.locked unknown")
 }
 
+func lockWhilePostgresIsDown(w *world) {
+	w.staffed("waits", "waits")
+	login := w.accessLogin("waits")
+	w.allowed(login, "")
+	w.must(w.Kill(sandbox.Postgres))
+
+	w.contains(w.plugin("", 2, "lock", "waits", "--reason", "phished", "--timeout=1s").stderr, "NOT")
+	w.contains(w.event(member("waits"), v1alpha1.ReasonDatabaseUnavailable), "NOT taken effect")
+	// The annotation is all there is of the lock, and its Member is pruned.
+	w.must(w.kube.Delete(w.Context(), member("waits")))
+
+	w.must(w.Start(w.Context(), sandbox.Postgres))
+	await.Until(w, "the Member to be declared again", func() error { return w.kube.Create(w.Context(), member("waits")) })
+	w.contains(ready(w, member("waits"), v1alpha1.PhaseLocked).Status.Lock.Reason, "phished")
+	w.denied(login, "", "MemberDeactivated")
+}
+
+func lockThatCannotBeCopied(w *world) {
+	w.staffed("uncopied", "uncopied")
+	kept := locksConfigMap()
+	w.must(w.tryPatch(kept, `{"immutable":true}`))
+
+	w.contains(w.plugin("", 0, "lock", "uncopied", "--reason", "phished", "--timeout=0").stdout, "requested")
+	w.contains(notReady(w, member("uncopied"), v1alpha1.PhaseLocked, v1alpha1.ReasonLockNotCopied), "might not survive", "immutable")
+	w.effective("uncopied")
+
+	w.must(w.kube.Delete(w.Context(), kept))
+	w.lockIsCopied(ready(w, member("uncopied"), v1alpha1.PhaseLocked).Status.Lock.ID)
+}
+
 // locksThroughLosses empties the database, so it goes last in its sandbox.
 func locksThroughLosses(w *world) {
 	w.staffed("lost", "lost", "lost-kept", "lost-unseen")

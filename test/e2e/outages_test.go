@@ -34,6 +34,8 @@ func TestOutages(t *testing.T) {
 	w.run("both vendors", bothVendorsDown)
 	w.run("manager", managerDown)
 	w.run("Postgres", postgresDown)
+	w.run("lock without Postgres", lockWhilePostgresIsDown)
+	w.run("lock without its copy", lockThatCannotBeCopied)
 	w.run("locks", locksThroughLosses)
 }
 
