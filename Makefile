@@ -62,6 +62,11 @@ bench-sidecar: postgres build ## Measure the sidecar against its peers and targe
 	@opa=$$(hack/tool.sh opa); proxy=$$(hack/tool.sh oauth2-proxy); \
 		bin/bench/bench-sidecar --floor=bin/bench/floor --opa="$$opa" --oauth2-proxy="$$proxy" $(BENCH_FLAGS)
 
+.PHONY: bench-operator
+bench-operator: postgres build ## Measure the manager at 2,100 and 21,000 objects against its targets; flags go in BENCH_FLAGS.
+	go build -o bin/bench/ ./hack/cmd/bench-operator
+	bin/bench/bench-operator $(BENCH_FLAGS)
+
 .PHONY: lint
 lint: ## Run golangci-lint and go vet on all code, tests included.
 	@linter=$$(hack/tool.sh golangci-lint); echo "golangci-lint run ./..."; "$$linter" run ./...; \

@@ -1,4 +1,4 @@
-// Package bench measures the sidecar's throughput, memory and revocation latency in sandboxes on loopback.
+// Package bench measures the sidecar and the manager against their targets, in sandboxes on loopback.
 // docs/performance.md has the method.
 package bench
 
