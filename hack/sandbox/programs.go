@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 
 	"github.com/tierkeeper/tierkeeper/hack/sandbox/process"
@@ -95,7 +96,7 @@ func (s *Sandbox) addManager(ctx context.Context) error {
 		)
 	}
 	return s.addChild(Manager, process.Spec{
-		Path:  s.checkout.program(Manager),
+		Path:  s.program(Manager),
 		Args:  slices.Concat(args, s.options.ManagerArgs),
 		Env:   env,
 		Ready: s.readyGiven(s.ManagerHealthURL, Postgres),
@@ -119,7 +120,7 @@ func (s *Sandbox) addHub(ctx context.Context) error {
 		"--health-address=" + health,
 	}
 	return s.addChild(Hub, process.Spec{
-		Path:  s.checkout.program(Hub),
+		Path:  s.program(Hub),
 		Args:  slices.Concat(args, s.railArgs(), s.options.HubArgs),
 		Env:   env,
 		Ready: s.readyGiven(s.HubHealthURL, Postgres),
@@ -173,7 +174,7 @@ func (s *Sandbox) addSidecar(ctx context.Context, name Component, options Sideca
 		ready = func(ctx context.Context) error { return probe(ctx, endpoints.HealthURL+"/healthz") }
 	}
 	if err := s.addChild(name, process.Spec{
-		Path:  s.checkout.program(Sidecar),
+		Path:  s.program(Sidecar),
 		Args:  slices.Concat(args, s.railArgs(), options.Args),
 		Ready: ready,
 	}); err != nil {
@@ -199,6 +200,11 @@ func (s *Sandbox) serverEnv(ctx context.Context, program Component) ([]string, e
 	}
 	kubeconfig := s.statePath(string(program) + ".kubeconfig")
 	return []string{"KUBECONFIG=" + kubeconfig, "DATABASE_URL=" + s.DatabaseURL}, s.writeKubeconfig(kubeconfig, token)
+}
+
+func (s *Sandbox) program(name Component) string {
+	built := s.checkout.program(name)
+	return filepath.Join(cmp.Or(s.options.Programs, filepath.Dir(built)), filepath.Base(built))
 }
 
 func serviceAccount(program Component) string { return "tierkeeper-" + string(program) }

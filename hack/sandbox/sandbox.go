@@ -59,6 +59,8 @@ type Options struct {
 	// Cloudflare sets that simulator's rate limit and quirks. The sandbox sets URL.
 	Cloudflare cloudflaresim.Options
 
+	// Programs is the absolute path of a directory with other builds of the manager, hub and sidecar than those in bin/.
+	Programs string
 	// ManagerArgs, HubArgs and SidecarArgs follow the sandbox's own flags.
 	ManagerArgs, HubArgs, SidecarArgs []string
 
