@@ -55,6 +55,18 @@ test-e2e: postgres test-programs build ## Run the end-to-end tests, which start 
 test-argocd: postgres build ## Run Argo CD's sync and diff engine against a sandbox.
 	go -C test/argocd test -count=1 -parallel 10 ./...
 
+SEED ?= 0
+OPERATIONS ?= 10000
+FAULTS ?= 200
+
+.PHONY: soak
+soak: postgres build ## Hold the product to a model through OPERATIONS random operations and FAULTS faults; SEED repeats a run.
+	go test -count=1 -v -timeout 45m ./test/soak -seed=$(SEED) -operations=$(OPERATIONS) -faults=$(FAULTS)
+
+.PHONY: soak-mutants
+soak-mutants: postgres build ## Break the product in three ways, and fail unless the soak test catches each.
+	@hack/soak-mutants.sh
+
 .PHONY: bench-sidecar
 bench-sidecar: postgres build ## Measure the sidecar against its peers and targets; flags go in BENCH_FLAGS.
 	@hack/install.sh wrk
@@ -122,5 +134,5 @@ postgres: ## Install Postgres with apt or Homebrew if it is missing.
 	@hack/install.sh postgres
 
 .PHONY: test-programs
-test-programs: ## Fetch nginx, Caddy and promtool with apt or Homebrew if they are missing. No service is set up.
-	@hack/install.sh nginx caddy promtool
+test-programs: ## Fetch nginx, Caddy, PgBouncer and promtool with apt or Homebrew if they are missing. No service is set up.
+	@hack/install.sh nginx caddy pgbouncer promtool
