@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs what the tests and the demo need from the system, unless it is already there.
-# Usage: hack/install.sh postgres|cc|nginx|caddy|curl|jq|wrk ...
+# Usage: hack/install.sh postgres|cc|nginx|caddy|pgbouncer|curl|jq|wrk ...
 set -euo pipefail
 
 oldest_postgres=15
@@ -24,7 +24,7 @@ have() {
 	case $1 in
 	postgres) have_postgres ;;
 	cc) [ "$(uname)" = Darwin ] || command -v "$(go env CC)" >/dev/null ;; # macOS needs none for -race
-	nginx | caddy | promtool) command -v "$1" >/dev/null || [ -x "/usr/sbin/$1" ] || [ -x "$unpacked/$1" ] ;;
+	nginx | caddy | pgbouncer | promtool) command -v "$1" >/dev/null || [ -x "/usr/sbin/$1" ] || [ -x "$unpacked/$1" ] ;;
 	*) command -v "$1" >/dev/null ;;
 	esac
 }
@@ -32,6 +32,14 @@ have() {
 give_up() {
 	echo "$1 Install $what, and run this again." >&2
 	exit 1
+}
+
+# install_libraries installs the shared libraries that a package depends on, and nothing else of it.
+install_libraries() {
+	local libraries as_root=(env DEBIAN_FRONTEND=noninteractive)
+	libraries=$(dpkg-deb --field "$1" Depends | tr ',' '\n' | awk '$1 ~ /^lib/ { print $1 }')
+	[ "$(id -u)" -eq 0 ] || as_root=(sudo "${as_root[@]}")
+	xargs "${as_root[@]}" apt-get install --yes --no-install-recommends --no-upgrade <<<"$libraries" || give_up "apt could not install its libraries."
 }
 
 # unpack takes one program out of its package. Installing the package would start a server.
@@ -47,6 +55,7 @@ unpack() (
 	fi
 	dpkg-deb --extract ./*.deb .
 	program=$(find usr -type f -path "*bin/$1")
+	if [ -n "$program" ] && ldd "$program" 2>/dev/null | grep 'not found' >/dev/null; then install_libraries ./*.deb; fi
 	[ -n "$program" ] && "$program" -h >/dev/null 2>&1 || give_up "The package $1 holds no program that runs here."
 	mkdir -p "$unpacked"
 	mv "$program" "$unpacked/"
@@ -57,7 +66,7 @@ for name in "$@"; do
 	postgres) what="the PostgreSQL server, version $oldest_postgres or later, with its initdb on PATH" debs=(postgresql) formula=postgresql@17 ;;
 	cc) what="a C compiler, which Go's race detector needs" debs=(gcc libc6-dev) formula=gcc ;;
 	curl | jq | wrk) what=$name debs=("$name") formula=$name ;;
-	nginx | caddy) what=$name debs=() formula=$name ;;
+	nginx | caddy | pgbouncer) what=$name debs=() formula=$name ;;
 	promtool) what="promtool, which comes with Prometheus" debs=() formula=prometheus ;;
 	*)
 		echo "hack/install.sh: cannot install $name" >&2

@@ -36,7 +36,9 @@ func main() {
 		Use:   "tierkeeper-hub",
 		Short: "Stream the directory to sidecars and serve the public API",
 		Long: "Stream the directory to sidecars and serve the public API.\n\n" +
-			"DATABASE_URL, or the file in DATABASE_URL_FILE, names the Postgres database. Outside a cluster, KUBECONFIG names the API server.",
+			"DATABASE_URL, or the file in DATABASE_URL_FILE, names the Postgres database.\n" +
+			"If that is a pooler, DATABASE_DIRECT_URL or DATABASE_DIRECT_URL_FILE names Postgres itself.\n" +
+			"Outside a cluster, KUBECONFIG names the API server.",
 		RunE: func(command *cobra.Command, _ []string) error { return o.run(command.Context()) },
 	}
 	flags := command.Flags()
@@ -73,7 +75,7 @@ func (o *options) run(ctx context.Context) error {
 	}
 
 	// A database that is merely down, or has no schema yet, is waited for.
-	if _, err := db.Locate(ctx, 0); store.Refused(err) {
+	if err := db.CheckUsable(ctx); errors.Is(err, store.ErrUnusable) || store.Refused(err) {
 		return fmt.Errorf("DATABASE_URL: %w", err)
 	}
 

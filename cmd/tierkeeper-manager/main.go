@@ -44,11 +44,13 @@ func main() {
 		Use:   "tierkeeper-manager",
 		Short: "Record Tenants, Members and TierGrants in Postgres, Auth0 and Cloudflare Access",
 		Long: "Record Tenants, Members and TierGrants in Postgres, Auth0 and Cloudflare Access.\n\n" +
-			"DATABASE_URL names the Postgres database. Outside a cluster, KUBECONFIG names the API server.\n" +
+			"DATABASE_URL names the Postgres database. If that is a pooler, DATABASE_DIRECT_URL names Postgres itself.\n" +
+			"Outside a cluster, KUBECONFIG names the API server.\n" +
 			"Each secret variable X can be given as X_FILE instead: a file that is read again when it changes.",
 		RunE: func(command *cobra.Command, _ []string) error { return o.run(command.Context()) },
 	}
 	o.addFlags(command.Flags())
+	command.AddCommand(migrateCommand())
 	program.Main(command)
 }
 
@@ -93,7 +95,10 @@ func (o *options) run(ctx context.Context) error {
 		return err
 	}
 	// A database that is merely down is no reason not to start: the webhooks do not need it.
-	if err := rows.Migrate(ctx, o.installation); errors.Is(err, store.ErrUnusable) || store.Refused(err) {
+	if err = rows.Migrate(ctx, o.installation); err == nil {
+		err = rows.RefuseSecondCluster(ctx, clusterID)
+	}
+	if errors.Is(err, store.ErrUnusable) || store.Refused(err) {
 		return fmt.Errorf("DATABASE_URL: %w", err)
 	}
 
@@ -111,7 +116,7 @@ func (o *options) run(ctx context.Context) error {
 		}),
 		controllers.Setup(mgr, controllers.Options{
 			Installation: o.installation, Namespace: o.namespace, Workers: workers, Mail: mail, SweepInterval: o.sweepInterval,
-			Key: key, Deletions: deletions, EmailOf: o.people.Email,
+			Key: key, Deletions: deletions, EmailOf: o.people.Email, HoldsLease: o.holdsLease,
 			Recorder: &store.Recorder{Store: rows, Rules: rulebook, ClusterID: clusterID, RenameGrace: o.renameGrace},
 		}),
 		mgr.Add(certificate),
@@ -122,6 +127,8 @@ func (o *options) run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	// A leader that loses the Lease stops without waiting for its workers, which have yet to hand over.
+	defer rows.AwaitPasses()
 	return mgr.Start(ctx)
 }
 
@@ -140,6 +147,9 @@ func (o *options) newManager(ctx context.Context, certificate *certificates.Serv
 	if err := errors.Join(corev1.AddToScheme(scheme), authorizationv1.AddToScheme(scheme), v1alpha1.AddToScheme(scheme)); err != nil {
 		return nil, err
 	}
+	if o.lease, err = o.newLease(config); err != nil {
+		return nil, err
+	}
 	mgr, err := ctrl.NewManager(config, ctrl.Options{
 		Scheme:                        scheme,
 		Cache:                         cache.Options{DefaultTransform: cache.TransformStripManagedFields(), ByObject: controllers.StatusCache(o.namespace)},
@@ -147,11 +157,16 @@ func (o *options) newManager(ctx context.Context, certificate *certificates.Serv
 		Metrics:                       metrics.Options{BindAddress: o.metricsAddress},
 		HealthProbeBindAddress:        o.healthAddress,
 		LeaderElection:                o.leaderElect,
-		LeaderElectionID:              "tierkeeper-manager",
-		LeaderElectionNamespace:       o.namespace,
+		LeaderElectionID:              leaseName,
 		LeaderElectionReleaseOnCancel: true,
+		LeaseDuration:                 &o.leaseDuration,
+		RenewDeadline:                 new(o.renewDeadline()),
+		RetryPeriod:                   new(o.retryPeriod()),
+
+		LeaderElectionResourceLockInterface: o.lease,
 	})
 	if err == nil {
+		o.lease.LockConfig.EventRecorder = mgr.GetEventRecorderFor(o.lease.Identity()) //nolint:staticcheck // The lock takes only this kind.
 		err = index.Register(ctx, mgr.GetFieldIndexer())
 	}
 	switch {

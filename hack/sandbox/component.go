@@ -77,6 +77,15 @@ func (s *Sandbox) Kill(c Component) error {
 
 // AddArgs appends to a program's flags, from its next start on.
 func (s *Sandbox) AddArgs(c Component, args ...string) error {
+	return s.respecify(c, func(spec *process.Spec) { spec.Args = append(spec.Args, args...) })
+}
+
+// SetEnv sets variables of a program, each written NAME=value, from its next start on.
+func (s *Sandbox) SetEnv(c Component, variables ...string) error {
+	return s.respecify(c, func(spec *process.Spec) { spec.Env = append(spec.Env, variables...) })
+}
+
+func (s *Sandbox) respecify(c Component, edit func(*process.Spec)) error {
 	server, err := s.server(c)
 	if err != nil {
 		return err
@@ -87,7 +96,7 @@ func (s *Sandbox) AddArgs(c Component, args ...string) error {
 	}
 	program.mu.Lock()
 	defer program.mu.Unlock()
-	program.spec.Args = append(program.spec.Args, args...)
+	edit(&program.spec)
 	return nil
 }
 

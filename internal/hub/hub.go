@@ -20,6 +20,9 @@ import (
 // directoryReadTimeout is how long a read of the directory may take at first, before its connection counts as half open.
 const directoryReadTimeout = 5 * time.Second
 
+// shedInterval is how often a hub that is older than the schema ends its feeds.
+const shedInterval = 10 * time.Second
+
 // errRestored is the state of a database that has lost commits which a mirror has seen.
 var errRestored = errors.New("the database is behind this mirror, as after a restore; waiting for the manager to record every object again")
 
@@ -85,6 +88,7 @@ func (h *Hub) PublicHandler() http.Handler {
 func (h *Hub) follow(ctx context.Context) {
 	retry := program.Backoff{First: 100 * time.Millisecond, Longest: 2 * time.Second}
 	var problem string
+	var shedAt time.Time
 	patience := directoryReadTimeout
 	for {
 		err := h.store.ListenAsHub(ctx, func(ctx context.Context) error {
@@ -107,7 +111,12 @@ func (h *Hub) follow(ctx context.Context) {
 		})
 		if ctx.Err() == nil && err.Error() != problem {
 			problem = err.Error()
-			slog.Warn("Not following Postgres; waiting for it, and for the manager to create the schema", "error", err)
+			slog.Warn("Not following Postgres; waiting for it, and for a schema of this release", "error", err)
+		}
+		// The last mirror is still served, and ages. Only a newer hub has the revocations since, so sidecars are sent to look for one.
+		if errors.Is(err, store.ErrSchemaNewer) && time.Since(shedAt) > shedInterval {
+			shedAt = time.Now()
+			h.publisher.shed(store.ErrSchemaNewer)
 		}
 		if !retry.Wait(ctx) {
 			return

@@ -123,11 +123,11 @@ func openStore(t *testing.T, databaseURL string) *store.Store {
 	return db
 }
 
-// newWorld starts the hub before there is a schema.
+// newWorld starts the hub before there is a schema. It has the hub's role, so that a write which that lacks fails its test.
 func newWorld(t *testing.T, c *cluster, databaseURL string) *world {
 	t.Helper()
 	db := openStore(t, databaseURL)
-	w := &world{cluster: c, t: t, issuer: issuer.New(t), databaseURL: databaseURL, hubStore: openStore(t, databaseURL)}
+	w := &world{cluster: c, t: t, issuer: issuer.New(t), databaseURL: databaseURL, hubStore: openStore(t, postgres.AsRole(t, databaseURL, "hub"))}
 	var err error
 	w.recorder = &store.Recorder{Store: db, Rules: rules.Rulebook{AdminNamespaces: []string{namespace}}, ClusterID: "test"}
 	w.sql, err = pgxpool.New(t.Context(), databaseURL)
@@ -141,6 +141,7 @@ func newWorld(t *testing.T, c *cluster, databaseURL string) *world {
 	})
 	w.hubURL = w.server.URL
 	check(t, db.Migrate(t.Context(), "test"))
+	check(t, db.GrantHub(t.Context(), "hub"))
 	return w
 }
 

@@ -248,3 +248,12 @@ func (p *publisher) slugs() (slugs []string) {
 	})
 	return slugs
 }
+
+// shed ends every feed. Unlike close, it lets the clients come back.
+func (p *publisher) shed(cause error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for _, a := range p.audiences {
+		p.dropAudience(a, cause)
+	}
+}

@@ -14,7 +14,7 @@ import (
 )
 
 // errMoved ends a listener whose database is no longer the one to use.
-var errMoved = errors.New("DATABASE_URL_FILE now names another server or database")
+var errMoved = errors.New("the connection string now names another server or database")
 
 // OpenFromEnvironment opens the database that DATABASE_URL or DATABASE_URL_FILE names. Its errors name that setting.
 func OpenFromEnvironment(ctx context.Context) (*Store, error) {
@@ -29,7 +29,26 @@ func OpenFromEnvironment(ctx context.Context) (*Store, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", databaseURL.Setting, err)
 	}
+	if err := s.useDirectURL(); err != nil {
+		s.Close()
+		return nil, err
+	}
 	return s, nil
+}
+
+// useDirectURL sends sessions to DATABASE_DIRECT_URL or DATABASE_DIRECT_URL_FILE, if one is set.
+func (s *Store) useDirectURL() error {
+	directURL, err := credential.FromEnvironment("DATABASE_DIRECT_URL")
+	if err != nil || directURL.Value() == "" {
+		return err
+	}
+	first := directURL.Value()
+	config, err := parseURL(first)
+	if err != nil {
+		return fmt.Errorf("%s: %w", directURL.Setting, err)
+	}
+	s.direct = &target{setting: directURL.Setting, url: directURL.Value, seen: first, config: config.ConnConfig, moved: s.target.moved}
+	return nil
 }
 
 // target follows a connection string that may change.
@@ -37,7 +56,8 @@ func OpenFromEnvironment(ctx context.Context) (*Store, error) {
 // A new password is for new connections only. The open ones stay, so it does not matter whether
 // the file or Postgres changes first.
 type target struct {
-	url func() string
+	setting string
+	url     func() string
 	// moved is called when the string comes to name another server or database.
 	moved func()
 
@@ -53,7 +73,7 @@ func (t *target) current() *pgx.ConnConfig {
 	if url := t.url(); url != t.seen {
 		t.seen = url
 		if parsed, err := parseURL(url); err != nil {
-			slog.Warn("Keeping the last good credential", "setting", "DATABASE_URL_FILE", "cause", err)
+			slog.Warn("Keeping the last good credential", "setting", t.setting, "cause", err)
 		} else {
 			if !samePlace(t.config, parsed.ConnConfig) {
 				t.moved()

@@ -1,15 +1,22 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"golang.org/x/time/rate"
 )
 
-// listenInterval is how long a listener waits in silence before it checks that the connection is alive.
-const listenInterval = 2 * time.Second
+const (
+	// listenInterval is how long a listener waits in silence before it checks that the connection is alive.
+	listenInterval = 2 * time.Second
+	// After wakeBurst wake-ups in a row they come wakeInterval apart, so that one serves many commits of an import.
+	wakeInterval = 40 * time.Millisecond
+	wakeBurst    = 25
+)
 
 // Listen calls wake once it is listening, after every commit that changed something, and every few
 // seconds while the connection proves alive. It returns when ctx ends, the connection is lost or wake fails.
@@ -24,18 +31,20 @@ func (s *Store) ListenAsHub(ctx context.Context, wake func(context.Context) erro
 }
 
 func (s *Store) listen(ctx context.Context, name string, wake func(context.Context) error) error {
-	conn, err := pgx.ConnectConfig(ctx, s.target.current())
+	conn, err := s.connectDirect(ctx)
 	if err != nil {
 		return err
 	}
-	defer func() { _ = bounded(context.WithoutCancel(ctx), time.Second, conn.Close) }()
+	defer hangUp(ctx, conn)
 
 	err = bounded(ctx, connectTimeout, func(ctx context.Context) error {
 		_, err := conn.Exec(ctx, `LISTEN tierkeeper_changes`)
 		return err
 	})
+	pace := rate.NewLimiter(rate.Every(wakeInterval), wakeBurst)
 	for err == nil {
 		// Asking for the settings is what notices a move, and a pool with idle connections does not ask.
+		s.direct.current()
 		if s.target.current(); s.moved.Swap(false) {
 			return errMoved
 		}
@@ -47,12 +56,15 @@ func (s *Store) listen(ctx context.Context, name string, wake func(context.Conte
 			name = ""
 		}
 		if err == nil {
-			err = awaitChange(ctx, conn)
+			err = cmp.Or(pace.Wait(ctx), awaitChange(ctx, conn))
 		}
 	}
 	if errors.Is(err, context.DeadlineExceeded) {
 		// What silenced one connection has likely silenced the pool's, and each would take a timeout to find out.
 		s.pool.Reset()
+	} else if _, cause := schemaVersion(ctx, conn); errors.Is(cause, ErrSchemaNewer) {
+		// Whatever failed, this is why.
+		return cause
 	}
 	return err
 }

@@ -9,6 +9,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/tierkeeper/tierkeeper/api/v1alpha1"
+	"github.com/tierkeeper/tierkeeper/internal/testenv/postgres"
 )
 
 const (
@@ -153,7 +154,9 @@ func TestLockUserNeedsNoManager(t *testing.T) {
 	l := newLedger(t)
 	l.tenant("acme", tenantSpec{})
 	l.seat("owner")
-	id, hub, before := l.member("owner", memberSpec{}).ID, l.connect().Store, l.head()
+	asHub := &ledger{t: t, url: postgres.AsRole(t, l.url, "hub"), clock: l.clock}
+	ok(t, l.GrantHub(t.Context(), "hub"))
+	id, hub, before := l.member("owner", memberSpec{}).ID, asHub.connect().Store, l.head()
 	for _, unknown := range []string{otherID, "owner"} {
 		_, err := hub.LockUser(t.Context(), unknown, responder, "")
 		same(t, "a lock of "+unknown, err, ErrNoSuchUser)

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"strings"
 
+	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/stdlib"
 	"github.com/pressly/goose/v3"
@@ -26,7 +27,7 @@ var ErrUnusable = errors.New("unusable database")
 // Replicas may call it at the same time.
 func (s *Store) Migrate(ctx context.Context, installation string) error {
 	s.complete.Store(false)
-	err := s.migrate(ctx, installation)
+	err := s.migrate(unfenced(ctx), installation)
 	s.claimed.Store(err == nil)
 	return err
 }
@@ -38,7 +39,34 @@ func Refused(err error) bool {
 }
 
 func (s *Store) migrate(ctx context.Context, installation string) error {
-	if err := s.createSchema(ctx); err != nil {
+	if err := s.MigrateSchema(ctx); err != nil {
+		return err
+	}
+	return s.claim(ctx, installation)
+}
+
+// MigrateSchema brings the schema up to date. One that already is takes no more than the right to read its version.
+func (s *Store) MigrateSchema(ctx context.Context) error {
+	conn, err := s.connectDirect(ctx)
+	if err != nil {
+		return err
+	}
+	defer hangUp(ctx, conn)
+	version, err := schemaVersion(ctx, conn)
+	if err == nil && version < knownSchema {
+		if err = s.applyMigrations(ctx, conn); err == nil {
+			// A later release may have had the lock first.
+			_, err = schemaVersion(ctx, conn)
+		}
+	}
+	if Refused(err) {
+		return fmt.Errorf("%w; run tierkeeper-manager migrate as the owner, and name this role", err)
+	}
+	return err
+}
+
+func (s *Store) applyMigrations(ctx context.Context, conn *pgx.Conn) error {
+	if err := createSchema(ctx, conn); err != nil {
 		return err
 	}
 	provider, err := s.migrator()
@@ -49,14 +77,7 @@ func (s *Store) migrate(ctx context.Context, installation string) error {
 	if _, err := provider.Up(ctx); err != nil {
 		return fmt.Errorf("migrate: %w", err)
 	}
-	current, known, err := provider.GetVersions(ctx)
-	if err != nil {
-		return fmt.Errorf("read the schema version: %w", err)
-	}
-	if current > known {
-		return fmt.Errorf("%w: its schema is at version %d and this program knows only %d; run a newer Tierkeeper", ErrUnusable, current, known)
-	}
-	return s.claim(ctx, installation)
+	return nil
 }
 
 func (s *Store) migrator() (*goose.Provider, error) {
@@ -68,17 +89,21 @@ func (s *Store) migrator() (*goose.Provider, error) {
 	if err != nil {
 		return nil, err
 	}
-	return goose.NewProvider(goose.DialectPostgres, stdlib.OpenDBFromPool(s.pool), files,
+	return goose.NewProvider(goose.DialectPostgres, stdlib.OpenDB(*s.direct.current()), files,
 		goose.WithTableName("tierkeeper.schema_migrations"), goose.WithSessionLocker(locker))
 }
 
 // createSchema makes room for the migrations' own table. It asks first, because a role that was
 // given the schema need not be allowed to create one.
-func (s *Store) createSchema(ctx context.Context) error {
-	return s.write(ctx, func(ctx context.Context, t *txn) error {
+func createSchema(ctx context.Context, conn *pgx.Conn) error {
+	ctx, cancel := context.WithTimeout(ctx, transactionTimeout)
+	defer cancel()
+	begin := pgx.TxOptions{BeginQuery: `BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = '10s';
+		SELECT pg_advisory_xact_lock(hashtext('tierkeeper.write'))`}
+	return pgx.BeginTxFunc(ctx, conn, begin, func(t pgx.Tx) error {
 		var version int
 		var exists bool
-		err := t.QueryRow(ctx, `SELECT current_setting('server_version_num')::int, to_regnamespace('tierkeeper') IS NOT NULL`).
+		err := t.QueryRow(ctx, `SELECT current_setting('server_version_num')::int, EXISTS (SELECT FROM pg_namespace WHERE nspname = 'tierkeeper')`).
 			Scan(&version, &exists)
 		if err != nil {
 			return err
@@ -87,9 +112,9 @@ func (s *Store) createSchema(ctx context.Context) error {
 			return fmt.Errorf("%w: it runs Postgres %d, and 15 or later is required", ErrUnusable, version/10000)
 		}
 		if !exists {
-			t.queue(`CREATE SCHEMA tierkeeper`)
+			_, err = t.Exec(ctx, `CREATE SCHEMA tierkeeper`)
 		}
-		return nil
+		return err
 	})
 }
 

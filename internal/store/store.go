@@ -16,12 +16,16 @@ const (
 	connectTimeout = 5 * time.Second
 	// transactionTimeout keeps a half-open connection from holding up its caller for good.
 	transactionTimeout = time.Minute
+	// Our queries are short, and compiling one takes longer than running it.
+	beginRead = `BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET LOCAL jit = off`
 )
 
 // Store is a pool of connections to one installation's database.
 type Store struct {
 	pool   *pgxpool.Pool
 	target *target
+	// direct is where sessions go: target itself, unless that is a pooler.
+	direct *target
 	now    func() time.Time
 	// claimed is set while the last Migrate found the database to be this installation's.
 	claimed atomic.Bool
@@ -32,6 +36,8 @@ type Store struct {
 	doubtedAt atomic.Int64
 	// locks is set only in the manager, which keeps them outside the database too.
 	locks atomic.Pointer[lockMemory]
+	// leader matters only in the manager too.
+	leader leadership
 }
 
 // Open prepares the pool without connecting, so that a program can start while Postgres is down.
@@ -46,13 +52,18 @@ func open(ctx context.Context, databaseURL func() string) (*Store, error) {
 		return nil, err
 	}
 	s := &Store{now: time.Now}
-	s.target = &target{url: databaseURL, seen: first, config: config.ConnConfig.Copy(), moved: func() {
+	s.target = &target{setting: "DATABASE_URL_FILE", url: databaseURL, seen: first, config: config.ConnConfig.Copy(), moved: func() {
 		// Nothing is written to the new place before Migrate has found it to be ours.
 		s.claimed.Store(false)
 		s.pool.Reset()
 		s.moved.Store(true)
 	}}
+	s.direct = s.target
 	config.BeforeConnect = func(_ context.Context, next *pgx.ConnConfig) error {
+		if s.direct != s.target && next.DefaultQueryExecMode == pgx.QueryExecModeCacheStatement {
+			// Behind a pooler the next transaction may get another session, which lacks a statement prepared by name.
+			next.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
+		}
 		next.Config = s.target.current().Config
 		return nil
 	}
@@ -84,24 +95,23 @@ func (s *Store) write(ctx context.Context, change func(context.Context, *txn) er
 	ctx, cancel := context.WithTimeout(ctx, transactionTimeout)
 	defer cancel()
 	// The idle limit frees the lock when its holder is frozen or cut off.
-	begin := pgx.TxOptions{BeginQuery: `BEGIN ISOLATION LEVEL READ COMMITTED;
+	begin := pgx.TxOptions{CommitQuery: commitWrite, BeginQuery: `BEGIN ISOLATION LEVEL READ COMMITTED;
 		SET LOCAL jit = off; SET LOCAL idle_in_transaction_session_timeout = '10s';
-		SELECT pg_advisory_xact_lock(hashtext('tierkeeper.write'))`}
-	return pgx.BeginTxFunc(ctx, s.pool, begin, func(tx pgx.Tx) error {
+		SELECT pg_advisory_xact_lock(hashtext('tierkeeper.write'))` + s.leader.fence(ctx)}
+	return s.leader.heed(pgx.BeginTxFunc(ctx, s.pool, begin, func(tx pgx.Tx) error {
 		t := &txn{Tx: tx, now: s.now().Truncate(time.Microsecond), actor: actorOf(ctx), later: &pgx.Batch{}, vacated: map[string][]string{}}
 		if err := change(ctx, t); err != nil {
 			return err
 		}
 		return t.flush(ctx)
-	})
+	}))
 }
 
 // read runs view on one consistent snapshot.
 func (s *Store) read(ctx context.Context, view func(context.Context, pgx.Tx) error) error {
 	ctx, cancel := context.WithTimeout(ctx, transactionTimeout)
 	defer cancel()
-	// Our queries are short, and compiling one takes longer than running it.
-	snapshot := pgx.TxOptions{BeginQuery: `BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET LOCAL jit = off`}
+	snapshot := pgx.TxOptions{CommitQuery: commitRead, BeginQuery: beginRead}
 	return pgx.BeginTxFunc(ctx, s.pool, snapshot, func(tx pgx.Tx) error { return view(ctx, tx) })
 }
 
