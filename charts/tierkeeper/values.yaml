@@ -18,6 +18,15 @@ database:
   urlSecret: {name: "", key: DATABASE_URL}
   # A CA to verify the server with. Sets sslmode to verify-full unless the URL says otherwise.
   caSecret: {name: "", key: ca.crt}
+  # Postgres itself. Required when urlSecret leads to a pooler in transaction mode.
+  directURLSecret: {name: "", key: DATABASE_DIRECT_URL}
+  # The hub's own pair, in place of urlSecret and directURLSecret.
+  hubURLSecret: {name: "", key: DATABASE_URL}
+  hubDirectURLSecret: {name: "", key: DATABASE_DIRECT_URL}
+  # The schema's owner, not through a pooler. Only an init container gets it, to migrate and to give these roles their privileges.
+  ownerURLSecret: {name: "", key: DATABASE_URL}
+  managerRole: ""
+  hubRole: ""
 
 # Namespaces whose grants may be for any tier and tenant. Default: the release's.
 adminNamespaces: []

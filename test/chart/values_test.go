@@ -23,6 +23,8 @@ func TestBadValuesAreNamed(t *testing.T) {
 		{"hub.resources.limits.memory=lots", "/hub/resources/limits/memory"},
 		{`hub.podLabels.app\.kubernetes\.io/component=manager`, "hub.podLabels must not set"},
 		{"sweepInterval=0s", "/sweepInterval"},
+		{"database.ownerURLSecret.name=owner", "database.managerRole is required"},
+		{"database.hubRole=hub", "database.hubURLSecret.name is required"},
 		{"certificates.source=vault", "/certificates/source"},
 		{"auth0.url=https://login.acme.example", "auth0.clientSecret.name is required when auth0.url is set"},
 		{"auth0.clientID=management", "auth0.url is required when auth0.clientID is set"},

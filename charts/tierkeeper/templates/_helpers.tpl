@@ -56,7 +56,7 @@ metadata:
 {{/* A volume with one key of a Secret, if the Secret is named. Takes a list of the volume's name, the reference and the file's name. */}}
 {{- define "tierkeeper.secretVolume" -}}
 {{- $secret := index . 1 }}
-{{- if $secret.name }}
+{{- if ($secret).name }}
 - name: {{ first . }}
   secret:
     secretName: {{ quote $secret.name }}
@@ -66,6 +66,9 @@ metadata:
 
 {{- define "tierkeeper.databaseEnv" }}
 - {name: DATABASE_URL_FILE, value: /etc/tierkeeper/database/url}
+{{- if (.directURLSecret).name }}
+- {name: DATABASE_DIRECT_URL_FILE, value: /etc/tierkeeper/database-direct/url}
+{{- end }}
 {{- if .caSecret.name }}
 - {name: PGSSLROOTCERT, value: /etc/tierkeeper/database-ca/ca.crt}
 - {name: PGSSLMODE, value: verify-full}
@@ -74,5 +77,6 @@ metadata:
 
 {{- define "tierkeeper.databaseVolumes" -}}
 {{- include "tierkeeper.secretVolume" (list "database" .urlSecret "url") }}
+{{- include "tierkeeper.secretVolume" (list "database-direct" .directURLSecret "url") }}
 {{- include "tierkeeper.secretVolume" (list "database-ca" .caSecret "ca.crt") }}
 {{- end }}

@@ -59,6 +59,35 @@ spec:
       securityContext:
         runAsNonRoot: true
         seccompProfile: {type: RuntimeDefault}
+      {{- $database := $root.Values.database }}
+      {{- $migrates := and (eq $component "manager") ($database.ownerURLSecret).name }}
+      {{- if $migrates }}
+      initContainers:
+        - name: migrate
+          image: {{ include "tierkeeper.image" $root | quote }}
+          imagePullPolicy: {{ $root.Values.image.pullPolicy }}
+          command: [tierkeeper-manager, migrate]
+          args:
+            {{- include "tierkeeper.flag" (list "manager-role" $database.managerRole) | indent 12 }}
+            {{- include "tierkeeper.flag" (list "hub-role" ($database.hubRole | default "")) | indent 12 }}
+          env:
+            {{- concat (include "tierkeeper.databaseEnv" (pick $database "caSecret") | fromYamlArray) $values.extraEnv | toYaml | nindent 12 }}
+          resources:
+            {{- toYaml $values.resources | nindent 12 }}
+          terminationMessagePolicy: FallbackToLogsOnError
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: database-owner, mountPath: /etc/tierkeeper/database, readOnly: true}
+            {{- if $database.caSecret.name }}
+            - {name: database-ca, mountPath: /etc/tierkeeper/database-ca, readOnly: true}
+            {{- end }}
+            {{- with $values.extraVolumeMounts }}
+            {{- toYaml . | nindent 12 }}
+            {{- end }}
+      {{- end }}
       containers:
         - name: {{ $component }}
           image: {{ include "tierkeeper.image" $root | quote }}
@@ -102,6 +131,9 @@ spec:
             {{- end }}
       volumes:
         {{- concat $own.volumes $values.extraVolumes | toYaml | nindent 8 }}
+        {{- if $migrates }}
+        {{- include "tierkeeper.secretVolume" (list "database-owner" $database.ownerURLSecret "url") | indent 8 }}
+        {{- end }}
 ---
 apiVersion: policy/v1
 kind: PodDisruptionBudget

@@ -7,8 +7,19 @@
 {{- include "tierkeeper.railFlags" .Values.rails }}
 {{- end }}
 
+{{- /* The value database as the hub sees it. */}}
+{{- define "tierkeeper.hub.database" }}
+{{- with .Values.database }}
+{{- if (.hubURLSecret).name }}
+{{- dict "urlSecret" .hubURLSecret "directURLSecret" .hubDirectURLSecret "caSecret" .caSecret | toJson }}
+{{- else }}
+{{- toJson . }}
+{{- end }}
+{{- end }}
+{{- end }}
+
 {{- define "tierkeeper.hub.env" }}
-{{- include "tierkeeper.databaseEnv" .Values.database }}
+{{- include "tierkeeper.databaseEnv" (include "tierkeeper.hub.database" . | fromJson) }}
 {{- end }}
 
 {{- define "tierkeeper.hub.ports" }}
@@ -23,7 +34,7 @@
     secretName: tierkeeper-feed-cert
     items: [{key: tls.crt, path: tls.crt}, {key: tls.key, path: tls.key}] # not the CA's key
     optional: true # the hub waits for them, unready
-{{- include "tierkeeper.databaseVolumes" .Values.database }}
+{{- include "tierkeeper.databaseVolumes" (include "tierkeeper.hub.database" . | fromJson) }}
 {{- end -}}
 
 {{ include "tierkeeper.workload" (dict "root" . "component" "hub") }}

@@ -15,6 +15,10 @@
 
 {{- /* When the value on the left is set, those on the right are required. */}}
 {{- $needs := dict
+  "database.ownerURLSecret.name" (list "database.managerRole")
+  "database.managerRole" (list "database.ownerURLSecret.name")
+  "database.hubRole" (list "database.ownerURLSecret.name" "database.hubURLSecret.name")
+  "database.hubDirectURLSecret.name" (list "database.hubURLSecret.name")
   "auth0.url" (list "auth0.clientID" "auth0.applicationID" "auth0.clientSecret.name")
   "auth0.clientID" (list "auth0.url")
   "auth0.applicationID" (list "auth0.url")
@@ -71,6 +75,6 @@
 {{- /* Not empty if a value is set. Takes a list of the values and a dotted path. */}}
 {{- define "tierkeeper.isSet" }}
 {{- $value := first . }}
-{{- range splitList "." (last .) }}{{ $value = get $value . }}{{ end }}
+{{- range splitList "." (last .) }}{{ $value = get ($value | default dict) . }}{{ end }}
 {{- if $value }}set{{ end }}
 {{- end }}

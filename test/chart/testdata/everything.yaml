@@ -9,6 +9,12 @@ image:
 database:
   urlSecret: {name: db-app, key: uri}
   caSecret: {name: db-ca, key: root.pem}
+  directURLSecret: {name: db-app, key: direct-uri}
+  hubURLSecret: {name: db-hub, key: uri}
+  hubDirectURLSecret: {name: db-hub, key: direct-uri}
+  ownerURLSecret: {name: db-owner, key: uri}
+  managerRole: tierkeeper_manager
+  hubRole: tierkeeper_hub
 adminNamespaces: [access, platform]
 admissionConflicts: warn
 requireT3Approval: true
