@@ -165,6 +165,7 @@ func TestEnvoyGRPC(t *testing.T) {
 		{"empty", plain, extensions{"scope": ""}, forbidden + "InvalidRequirement"},
 		{"forged", r.owner("x_auth_tiers", "T3"), nil, forbidden + "ForgedHeader"},
 		{"large header", r.owner("cookie", tooMuch), nil, forbidden + "RequestTooLarge"},
+		{"large message", r.owner("cookie", strings.Repeat("x", 1<<20)), nil, "rpc error: code = ResourceExhausted"},
 		{"large body", &httpRequest{Headers: plain.GetHeaders(), RawBody: []byte(tooMuch)}, nil, forbidden + "RequestTooLarge"},
 	} {
 		if got := r.check(test.request, test.extensions); !strings.HasPrefix(got, test.want) {

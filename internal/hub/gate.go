@@ -19,6 +19,7 @@ import (
 	"k8s.io/client-go/rest"
 
 	"github.com/tierkeeper/tierkeeper/internal/feed"
+	"github.com/tierkeeper/tierkeeper/internal/token"
 )
 
 const (
@@ -87,7 +88,7 @@ func remembered[K comparable, V any](ctx context.Context, cache *otter.Cache[K, 
 }
 
 func (g *Gate) authenticate(ctx context.Context, bearer string) (*client, error) {
-	if bearer == "" {
+	if bearer == "" || len(bearer) > token.MaxBytes {
 		return nil, errUnauthenticated
 	}
 	return remembered(ctx, g.clients, sha256.Sum256([]byte(bearer)), func(ctx context.Context) (*client, error) {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -144,6 +145,7 @@ func testWhoGetsAFeed(t *testing.T, w *world) {
 	w.awaitFeed(w.token(t, account, feed.Audience), 0, http.StatusOK)
 	w.awaitFeed("", 0, http.StatusUnauthorized)
 	w.awaitFeed("junk", 0, http.StatusUnauthorized)
+	w.awaitFeed(strings.Repeat("a", token.MaxBytes+1), 0, http.StatusUnauthorized)
 	w.awaitFeed(w.token(t, account), 0, http.StatusUnauthorized)
 	w.awaitFeed(w.token(t, w.account(t, "nowhere"), feed.Audience), 0, http.StatusForbidden)
 

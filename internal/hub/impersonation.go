@@ -32,6 +32,8 @@ var (
 		Message: "Only an operator (T3) who signed in through Cloudflare Access can start or end an impersonation."}
 	alreadyImpersonating = &decision.Denial{Status: http.StatusForbidden, Reason: "AlreadyImpersonating",
 		Message: "An impersonation token cannot start or end an impersonation. Send only your own Access token."}
+	tooManyImpersonations = &decision.Denial{Status: http.StatusTooManyRequests, Reason: decision.RateLimited,
+		Message: "You have asked for too many impersonations. Try again in a second."}
 	databaseUnavailable = &decision.Denial{Status: http.StatusServiceUnavailable, Reason: "DatabaseUnavailable",
 		Message: "The hub could not confirm this with Postgres; its log says why. Try again."}
 )
@@ -89,6 +91,9 @@ func (h *Hub) startImpersonation(ctx context.Context, pass decision.Pass, from s
 	r.Email, r.Reason = address.Normalize(r.Email), strings.TrimSpace(r.Reason)
 	if err := r.validate(); err != nil {
 		return startedImpersonation{}, badImpersonationRequest(http.StatusBadRequest, "The "+err.Error()+".")
+	}
+	if !h.intake.allowsImpersonation(by.UserID) {
+		return startedImpersonation{}, tooManyImpersonations
 	}
 	i, err := h.store.StartImpersonation(ctx, by, store.ImpersonationRequest{Email: r.Email, Tenant: r.Tenant, Reason: r.Reason, Key: h.signer.PublicKey()})
 	if err != nil {

@@ -93,6 +93,16 @@ func testImpersonationRefusals(t *testing.T, w *world) {
 		want(body, w.sendChange(http.MethodPost, "", oncall, body), answer)
 	}
 	want("a form", w.sendChange(http.MethodPost, "", oncall, asOwner, "Content-Type", "text/plain"), "415 InvalidRequest")
+	want("a large body", w.sendChange(http.MethodPost, "", oncall, strings.Repeat(" ", maxImpersonationBytes+1-len(asOwner))+asOwner), "400 InvalidRequest")
+	want("large headers", w.sendChange(http.MethodPost, "", oncall, asOwner, "Cookie", strings.Repeat("a", 64<<10)), "403 RequestTooLarge")
+	// Refused attempts count too.
+	var last *httptest.ResponseRecorder
+	for range 100 * impersonationBurst {
+		if last = w.sendChange(http.MethodPost, "", oncall, with("Owner", "stranger")); last.Code != http.StatusNotFound {
+			break
+		}
+	}
+	want("too many", last, "429 RateLimited")
 	want("an unknown ID", w.sendChange(http.MethodDelete, "/nothing", oncall, ""), "404 ImpersonationNotFound")
 	w.awaitRows(`SELECT concat(id, end_reason) FROM tierkeeper.impersonation_tokens`, id)
 }

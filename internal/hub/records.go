@@ -28,6 +28,8 @@ const (
 	actionsPerSecond   = 100
 	actionBurst        = 200
 	rememberedAccounts = 10_000
+	// An operator may start this many impersonations at once, and then one a second, at each replica.
+	impersonationBurst = 30
 	// hubReporter stands for a ServiceAccount in the checks that the hub made itself.
 	hubReporter = "tierkeeper-hub"
 )
@@ -58,6 +60,11 @@ func (i intake) allowsAction(account string) bool {
 	return limit.Allow()
 }
 
+func (i intake) allowsImpersonation(operatorID string) bool {
+	limit, _ := i.rates.SetIfAbsent("impersonations by "+operatorID, rate.NewLimiter(1, impersonationBurst))
+	return limit.Allow()
+}
+
 // readReport authenticates a sidecar and decodes what it sent.
 func (h *Hub) readReport(w http.ResponseWriter, r *http.Request, report any) (*client, error) {
 	if !h.Ready() {
@@ -76,7 +83,7 @@ func (h *Hub) readReport(w http.ResponseWriter, r *http.Request, report any) (*c
 		return nil, fmt.Errorf("read a report: %w", err)
 	}
 	if err != nil || json.Unmarshal(body, report) != nil {
-		return nil, fmt.Errorf("%w: the body is too large, or not what this route takes", feed.ErrRejected)
+		return nil, fmt.Errorf("%w: the body takes more than 2 MiB, or is not what this route takes", feed.ErrRejected)
 	}
 	return c, nil
 }

@@ -81,6 +81,8 @@ func testRecords(t *testing.T, w *world) {
 	forged.Token, err = token.NewSigner().Sign(token.ImpersonationClaims{ID: id, Expiry: 1 << 32})
 	check(t, err)
 	rejected("a token made from the mirror", own.ReportChecks(t.Context(), forged))
+	rejected("too many checks", own.ReportChecks(t.Context(), feed.Checks{ID: batch.ID, Token: raw, Checks: make([]feed.Check, feed.MaxChecks+1)}))
+	rejected("a large report", own.ReportChecks(t.Context(), feed.Checks{ID: batch.ID, Token: raw, Checks: []feed.Check{{Route: strings.Repeat("a", maxReportBytes)}}}))
 	check(t, own.ReportChecks(t.Context(), batch))
 	check(t, own.ReportChecks(t.Context(), batch))
 	w.awaitRows(checks, "/v1/audit /v1/check /v1/impersonations")

@@ -82,8 +82,12 @@ func (h *Hub) recordOperatorEntry(ctx context.Context, signIn feed.SignIn) error
 	case err != nil:
 		return fmt.Errorf("%w: %w", feed.ErrRejected, err)
 	}
-	known, err := h.store.RecordOperatorEntry(ctx, store.OperatorEntry{
-		Email: identity.Email, Tenant: signIn.Tenant, Reason: feed.Note(signIn.Reason), Origin: signIn.Clean(),
+	var known bool
+	err = h.intake.inTurn(ctx, func() (err error) {
+		known, err = h.store.RecordOperatorEntry(ctx, store.OperatorEntry{
+			Email: identity.Email, Tenant: signIn.Tenant, Reason: feed.Note(signIn.Reason), Origin: signIn.Clean(),
+		})
+		return err
 	})
 	if err == nil && !known {
 		return fmt.Errorf("%w: no such operator or tenant", feed.ErrRejected)

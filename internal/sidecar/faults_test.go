@@ -130,6 +130,7 @@ func TestLargeRequestsAreRefusedAtOnce(t *testing.T) {
 		"headers that fit": {"Cookie: " + tooMuch[:60<<10] + "\r\n\r\n", "200 "},
 		"one header":       {"Cookie: " + tooMuch + "\r\n\r\n", "403 RequestTooLarge"},
 		"many headers":     {strings.Repeat("A: b\r\n", 12_000) + "\r\n", "403 RequestTooLarge"},
+		"endless headers":  {"Cookie: " + strings.Repeat("x", http.DefaultMaxHeaderBytes+8<<10), "431 "},
 		"a declared body":  {"Content-Length: 65537\r\n\r\n", "403 RequestTooLarge"},
 		"a chunked body":   {"Transfer-Encoding: chunked\r\n\r\n20000\r\n" + tooMuch + "x", "403 RequestTooLarge"},
 	} {

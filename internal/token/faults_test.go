@@ -4,6 +4,8 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
+	"net/http"
+	"net/http/httptest"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -67,6 +69,14 @@ func TestRFC8725(t *testing.T) {
 	}
 	if elsewhere.Fetches.Load() != 0 {
 		t.Error("keys were fetched from where a token said")
+	}
+}
+
+func TestLargeKeySetIsRefused(t *testing.T) {
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write(make([]byte, maxKeySetBytes+1)) }))
+	defer server.Close()
+	if _, err := fetchKeys(t.Context(), server.URL); err == nil || !strings.Contains(err.Error(), "longer than 1048576 bytes") {
+		t.Errorf("got %v", err)
 	}
 }
 
