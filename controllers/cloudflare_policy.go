@@ -243,7 +243,7 @@ func (p *policyPass) removedLately() (emails []string) {
 
 // corrected returns a read without what a stale one would bring back, and with the neighbours whom it would lose.
 func (p *policyPass) corrected(read cloudflare.Policy) cloudflare.Policy {
-	if p.outdated(&read) {
+	if p.outdated(&read) && !p.rows.Restored {
 		read = read.With(p.heldByNeighbours()...)
 	}
 	return read.Without(p.removedLately()...)

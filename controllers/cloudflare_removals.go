@@ -122,7 +122,7 @@ func (p *policyPass) unlist(ctx context.Context, leavers []store.Placement) erro
 
 func (p *policyPass) writeWithout(ctx context.Context, read *cloudflare.Policy, leavers []store.Placement) error {
 	edited := p.corrected(*read).Without(policyEmails(leavers)...)
-	if p.readMayBeStale() {
+	if p.readMayBeStale() && !p.rows.Restored {
 		// Writing a stale read back would throw out those who were just added.
 		edited = edited.With(p.held()...).Without(policyEmails(leavers)...)
 	}

@@ -82,6 +82,8 @@ func (k *lockKeeper) load(ctx context.Context) error {
 
 // save returns once the ConfigMap and the rows have each other's locks.
 func (k *lockKeeper) save(ctx context.Context) error {
+	// The term is taken after load, which needs the mutex. If there is none, SyncLocks says so.
+	_ = k.rows.AwaitTerm(ctx)
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	kept, locks, err := k.read(ctx)

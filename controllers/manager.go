@@ -6,6 +6,7 @@
 package controllers
 
 import (
+	"context"
 	"errors"
 	"time"
 
@@ -42,10 +43,16 @@ type Options struct {
 	Deletions *seal.Deletions
 	// EmailOf returns a Kubernetes user's address, or nothing if it is not known.
 	EmailOf func(username string) string
+	// HoldsLease asks the API server whether this replica is the leader. Nil is for the only one.
+	HoldsLease func(context.Context) (bool, error)
 }
 
 // Setup adds the reconcilers, the workers and their dispatcher to a manager that has the indexes of package index.
 func Setup(mgr ctrl.Manager, options Options) error {
+	options.Recorder.RequireTerm()
+	if options.HoldsLease == nil {
+		options.HoldsLease = func(context.Context) (bool, error) { return true, nil }
+	}
 	vendors, err := setupVendors(mgr, options)
 	if err != nil {
 		return err
@@ -65,8 +72,9 @@ func Setup(mgr ctrl.Manager, options Options) error {
 	postman := newPostman(options.Recorder.Store, options.Mail)
 	installation := &InstallationReconciler{base("ConfigMap", newInbox()), census}
 	dispatcher := &dispatcher{
-		installation: options.Installation, rows: options.Recorder.Store, vendors: vendors, census: census, postman: postman, locks: locks,
-		tenants: tenants.inbox, members: members.inbox, grants: grants.inbox,
+		candidacy: store.Candidacy{Installation: options.Installation, HoldsLease: options.HoldsLease},
+		rows:      options.Recorder, vendors: vendors, census: census, postman: postman, locks: locks,
+		tenants: tenants.inbox, cache: mgr.GetClient(), members: members.inbox, grants: grants.inbox,
 		status: installation.inbox, statusKey: client.ObjectKey{Namespace: options.Namespace, Name: v1alpha1.StatusConfigMap},
 	}
 	return errors.Join(

@@ -28,7 +28,7 @@ func setupVendors(mgr ctrl.Manager, options Options) (vendors, error) {
 		report := func(ctx context.Context, scope string, p *problem.Problem) error {
 			return options.Recorder.SetVendorProblem(ctx, store.TargetKey{Vendor: vendor, Scope: scope}, p)
 		}
-		all[vendor] = projection.NewRunner(wordsFor[vendor].name, worker, report, options.SweepInterval, mgr.GetLogger())
+		all[vendor] = projection.NewRunner(wordsFor[vendor].name, fencedWorker{worker, vendor, options.Recorder.Store}, report, options.SweepInterval, mgr.GetLogger())
 		if err := mgr.Add(all[vendor]); err != nil {
 			return nil, err
 		}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/pflag"
 	"k8s.io/apimachinery/pkg/util/validation"
+	"k8s.io/client-go/tools/leaderelection/resourcelock"
 )
 
 type options struct {
@@ -22,7 +23,10 @@ type options struct {
 	renameGrace        time.Duration
 	sweepInterval      time.Duration
 
-	leaderElect                                   bool
+	leaderElect   bool
+	leaseDuration time.Duration
+	lease         *resourcelock.LeaseLock
+
 	webhookAddress, healthAddress, metricsAddress string
 	webhookCertDir                                string
 
@@ -42,6 +46,7 @@ func (o *options) addFlags(flags *pflag.FlagSet) {
 	flags.DurationVar(&o.renameGrace, "rename-grace", 10*time.Second, "how long a seat and an invitation wait for their holder after an object is deleted")
 	flags.DurationVar(&o.sweepInterval, "sweep-interval", 10*time.Minute, "how often objects, rows and vendors are compared when nothing has changed")
 	flags.BoolVar(&o.leaderElect, "leader-elect", true, "let only one replica reconcile at a time")
+	flags.DurationVar(&o.leaseDuration, "leader-elect-lease-duration", 15*time.Second, "how long a standby waits for a silent leader; a leader exits after two thirds of it without the API server")
 	flags.StringVar(&o.webhookAddress, "webhook-address", ":9443", "where to serve the admission webhooks, over TLS")
 	flags.StringVar(&o.webhookCertDir, "webhook-cert-dir", "", "directory with the webhooks' tls.crt and tls.key, waited for and reloaded when they change (required)")
 	flags.StringVar(&o.healthAddress, "health-address", ":8081", "where to serve /healthz and /readyz")
@@ -75,6 +80,8 @@ func (o *options) complete() error {
 		return errors.New("--rename-grace must not be negative")
 	case o.sweepInterval < time.Second:
 		return errors.New("--sweep-interval must be at least 1s")
+	case o.leaseDuration < 3*time.Second:
+		return errors.New("--leader-elect-lease-duration must be at least 3s")
 	case o.webhookCertDir == "":
 		return errors.New("--webhook-cert-dir is required: a directory with tls.crt and tls.key")
 	}

@@ -19,6 +19,8 @@ type Position struct {
 	// Supersedes is true when the rows are at least as new as what the reader has seen. It is false while
 	// a backup is being restored, and then until the manager has recorded every object again.
 	Supersedes bool
+	// Restored is true from a restore until the manager has recorded every object again.
+	Restored bool
 }
 
 // Locate finds a reader's version in the change log. Version 0 is a reader that has seen nothing.
@@ -38,9 +40,10 @@ func locate(ctx context.Context, q querier, version int64) (Position, error) {
 		EXISTS (SELECT FROM tierkeeper.changes WHERE version = $1),
 		(SELECT coalesce(max(recorded_at), 0) FROM tierkeeper.installation),
 		(SELECT count(*) = 5 FROM pg_trigger WHERE tgname = 'log_change' AND tgrelid = ANY ('{tierkeeper.tenants,
-			tierkeeper.users, tierkeeper.credentials, tierkeeper.tier_grants, tierkeeper.vendor_targets}'::regclass[]))`,
-		version).Scan(&p.Head, &p.Continues, &recordedAt, &whole)
-	p.Supersedes = whole && p.Head != 0 && (p.Continues || recordedAt >= version)
+			tierkeeper.users, tierkeeper.credentials, tierkeeper.tier_grants, tierkeeper.vendor_targets}'::regclass[])),
+		tierkeeper.rows_restored()`,
+		version).Scan(&p.Head, &p.Continues, &recordedAt, &whole, &p.Restored)
+	p.Supersedes = whole && p.Head != 0 && (p.Continues || (recordedAt >= version && !p.Restored))
 	return p, err
 }
 
@@ -58,6 +61,8 @@ func (s *Store) BeginPass(ctx context.Context) (int64, error) {
 func (s *Store) FinishPass(ctx context.Context, began int64) error {
 	err := s.write(ctx, func(_ context.Context, t *txn) error {
 		t.queue(`UPDATE tierkeeper.installation SET recorded_at = greatest(recorded_at, $1)`, began)
+		t.queue(`UPDATE tierkeeper.installation i SET recorded_in = o.id FROM tierkeeper.origin o
+			WHERE $1 AND i.recorded_in IS DISTINCT FROM o.id RETURNING pg_notify('tierkeeper_changes', '')`, began >= s.doubtedAt.Load())
 		t.queue(`DELETE FROM tierkeeper.changes WHERE version < least($1, (SELECT max(version) FROM tierkeeper.changes))`,
 			began-changeRetention.Microseconds())
 		return nil

@@ -3,6 +3,8 @@ package store
 import (
 	"context"
 
+	"github.com/google/uuid"
+
 	"github.com/tierkeeper/tierkeeper/api/v1alpha1"
 	"github.com/tierkeeper/tierkeeper/internal/rules"
 )
@@ -29,12 +31,22 @@ func (r *Recorder) RecordGrantWith(ctx context.Context, grant *v1alpha1.TierGran
 			USING (VALUES ($1::text, $2::text, $3::jsonb, $4::timestamptz, $5::text)) v (namespace, name, spec, created_at, cluster_id)
 			ON (g.namespace, g.name) = (v.namespace, v.name)
 			WHEN MATCHED AND (g.spec, g.cluster_id) <> (v.spec, v.cluster_id) THEN UPDATE SET spec = v.spec, cluster_id = v.cluster_id, changed_by = $6
-			WHEN NOT MATCHED THEN INSERT (namespace, name, spec, created_at, cluster_id, changed_by)
-				VALUES (v.namespace, v.name, v.spec, v.created_at, v.cluster_id, $6)`,
-			grant.Namespace, grant.Name, grant.Spec, grant.CreationTimestamp.Time, r.ClusterID, t.actor).Exec(t.ownDoingIfUnchanged)
+			WHEN NOT MATCHED THEN INSERT (namespace, name, spec, created_at, cluster_id, changed_by, shown_id)
+				VALUES (v.namespace, v.name, v.spec, v.created_at, v.cluster_id, $6, (SELECT $7::uuid
+					WHERE NOT EXISTS (SELECT FROM tierkeeper.tier_grants WHERE id = $7) AND NOT EXISTS (SELECT FROM tierkeeper.grant_objects WHERE shown_id = $7)))`,
+			grant.Namespace, grant.Name, grant.Spec, grant.CreationTimestamp.Time, r.ClusterID, t.actor, shownID(grant)).Exec(t.ownDoingIfUnchanged)
 		// Its siblings too: one that starts as this one expires must take over without a gap.
 		return r.settle(ctx, t, `g.member = $1 AND coalesce(g.tenant, '') = $2`, grant.Spec.Member, grant.Spec.Tenant)
 	})
+}
+
+// shownID returns the ID of the open row that a grant's status shows, or nil.
+func shownID(grant *v1alpha1.TierGrant) *string {
+	id, err := uuid.Parse(grant.Status.ID)
+	if err != nil || grant.Status.Phase != v1alpha1.PhaseActive {
+		return nil
+	}
+	return new(id.String())
 }
 
 // CloseExpired closes the expired rows that no reconciler looks after, because another cluster recorded them.

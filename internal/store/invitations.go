@@ -114,6 +114,7 @@ type Auth0Update struct {
 
 // UpdateAuth0 saves the Auth0 worker's progress with one tenant.
 func (s *Store) UpdateAuth0(ctx context.Context, tenantID string, update Auth0Update) error {
+	passOf(ctx, TargetKey{Vendor: Auth0, Scope: tenantID}).noteSaved(update.VendorUpdate, update.Invitations...)
 	return s.write(ctx, func(_ context.Context, t *txn) error {
 		updateVendor(t, TargetKey{Vendor: Auth0, Scope: tenantID}, update.VendorUpdate)
 		for _, i := range update.Unsent {

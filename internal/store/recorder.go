@@ -14,6 +14,7 @@ const OperatorsScope = "operators"
 
 // Recorder writes what Kubernetes objects mean. Each call judges again every grant that the object
 // bears on, in the same transaction, so the rows never give access that the recorded objects do not.
+// Only the suspension of a large tenant closes its rows afterwards: see suspendBatch.
 type Recorder struct {
 	*Store
 	Rules rules.Rulebook
@@ -26,6 +27,9 @@ type Recorder struct {
 
 // write refuses to record in a database that may be another installation's, or of a newer schema.
 func (r *Recorder) write(ctx context.Context, change func(context.Context, *txn) error) error {
+	if err := r.AwaitTerm(ctx); err != nil {
+		return err
+	}
 	if !r.claimed.Load() {
 		return errors.New("the database has not been reached and migrated yet")
 	}

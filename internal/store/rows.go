@@ -36,7 +36,7 @@ func tenantOf(scope string) string {
 }
 
 func openRow(t *txn, g *grantObject) {
-	row := g.row(uuid.NewString())
+	row := g.row(cmp.Or(g.ShownID, uuid.NewString()))
 	t.queue(`INSERT INTO tierkeeper.tier_grants (id, user_id, tier, tenant_id, granted_by, granted_at, expires_at, reason, object_namespace, object_name, roles, scopes)
 		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12)`,
 		row.ID, row.UserID, row.Tier, nullable(tenantOf(row.Scope)), nullable(row.GrantedBy), t.now, row.ExpiresAt, row.Reason,

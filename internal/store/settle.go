@@ -24,8 +24,10 @@ type grantObject struct {
 	GrantorID string
 	// FirstAuthor is who wrote a grant that has never been in force.
 	FirstAuthor string
-	Standing    standing
-	Open        *grantRow
+	// ShownID is the ID that its status has for a row which the database has lost.
+	ShownID  string
+	Standing standing
+	Open     *grantRow
 	// Approval is nil for a grant that needs none and has no record.
 	Approval *grantApproval
 }
@@ -63,6 +65,7 @@ func loadGrants(ctx context.Context, t *txn, where string, args ...any) ([]grant
 			CASE g.tier WHEN 'T3' THEN 'operators' ELSE coalesce(t.id::text, '') END, t.spec,
 			coalesce((SELECT id::text FROM tierkeeper.users WHERE object_name = g.granted_by), ''),
 			CASE WHEN g.row_id IS NULL THEN g.changed_by ELSE '' END,
+			CASE WHEN g.row_id IS NULL THEN coalesce(g.shown_id::text, '') ELSE '' END,
 			jsonb_build_object('phase', g.phase, 'reason', g.reason, 'message', g.message,
 				'userID', g.user_id, 'scope', g.scope, 'queued', g.queued, 'resuming', g.resuming),
 			CASE WHEN r.id IS NOT NULL THEN jsonb_build_object('id', r.id, 'userID', r.user_id, 'tier', r.tier, 'scope', r.scope,

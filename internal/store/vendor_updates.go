@@ -36,6 +36,7 @@ type Deed struct {
 
 // UpdateVendor saves a worker's progress. Rows that already say the same are not written.
 func (s *Store) UpdateVendor(ctx context.Context, key TargetKey, update VendorUpdate) error {
+	passOf(ctx, key).noteSaved(update)
 	return s.write(ctx, func(_ context.Context, t *txn) error {
 		updateVendor(t, key, update)
 		return nil

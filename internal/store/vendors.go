@@ -71,6 +71,8 @@ type Projection struct {
 	// HeldUntil has, by user ID, those whose access ended so recently that it may be a rename.
 	// The empty ID stands for the tenant itself.
 	HeldUntil map[string]time.Time
+	// Restored is true while People and Placements may name someone who has since lost access.
+	Restored bool
 }
 
 // Wanted reports whether the vendor should have an object for this scope at all.
@@ -95,7 +97,11 @@ func (s *Store) LoadProjection(ctx context.Context, key TargetKey) (*Projection,
 }
 
 func (s *Store) loadProjection(ctx context.Context, tx pgx.Tx, key TargetKey) (*Projection, error) {
-	p := &Projection{HeldUntil: map[string]time.Time{}}
+	restored, err := s.admitPass(ctx, tx, key)
+	if err != nil {
+		return nil, err
+	}
+	p := &Projection{HeldUntil: map[string]time.Time{}, Restored: restored}
 	target, err := selectFirst[Target](ctx, tx, `SELECT remote_id, connections, revision, notes
 		FROM tierkeeper.vendor_targets WHERE (vendor, scope) = ($1, $2)`, key.Vendor, key.Scope)
 	if err != nil {
@@ -124,6 +130,7 @@ func (s *Store) loadProjection(ctx context.Context, tx pgx.Tx, key TargetKey) (*
 	if err != nil {
 		return nil, err
 	}
+	passOf(ctx, key).noteRead(p.Placements)
 	holds, err := selectAll[struct {
 		UserID string
 		Until  time.Time

@@ -1,0 +1,87 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"testing"
+
+	"github.com/google/uuid"
+
+	"github.com/tierkeeper/tierkeeper/api/v1alpha1"
+)
+
+var errLeading = errors.New("leading")
+
+// lead takes a term, runs during under it, and returns why it could not.
+func lead(r *Recorder, c Candidacy, elected bool, during func()) error {
+	c.Installation, c.HoldsLease = "test", func(context.Context) (bool, error) { return elected, nil }
+	err := r.Lead(context.Background(), c, func(context.Context) error { during(); return errLeading })
+	if errors.Is(err, errLeading) {
+		return nil
+	}
+	return err
+}
+
+func TestOldLeaderPutsNothingBack(t *testing.T) {
+	l := newLedger(t)
+	old := l.connect()
+	ok(t, lead(old, Candidacy{}, true, func() {}))
+	l.member("oncall", memberSpec{})
+	stale := l.declare("g", operatorGrant("oncall"))
+	ok(t, old.RecordGrant(t.Context(), stale))
+	l.wantOpen("g")
+
+	ok(t, lead(l.Recorder, Candidacy{}, true, func() {}))
+	l.dropGrant("g")
+	if err := old.RecordGrant(t.Context(), stale); err == nil {
+		t.Error("the old leader recorded a grant")
+	}
+	if err := lead(old, Candidacy{}, false, func() {}); !errors.Is(err, ErrDeposed) {
+		t.Errorf("on connecting again, the old leader got %v", err)
+	}
+	l.wantOpen()
+	l.grant("h", operatorGrant("oncall"))
+	l.wantOpen("h")
+}
+
+func TestRestoredRowsGiveNothingUntilRecordedAgain(t *testing.T) {
+	for name, restore := range map[string]func(*ledger) Candidacy{
+		"from a dump":        func(l *ledger) Candidacy { l.exec(`REFRESH MATERIALIZED VIEW tierkeeper.origin`); return Candidacy{} },
+		"to a point in time": func(l *ledger) Candidacy { return Candidacy{Seen: l.head() + 1} },
+	} {
+		t.Run(name, func(t *testing.T) {
+			l, key := newLedger(t), TargetKey{Cloudflare, OperatorsScope}
+			recordAll := func() {
+				began, err := l.BeginPass(t.Context())
+				ok(t, errors.Join(err, l.FinishPass(t.Context(), began)))
+			}
+			want := func(waiting bool) {
+				t.Helper()
+				position, err := l.Locate(t.Context(), 0)
+				ok(t, err)
+				same(t, "a new mirror waits", !position.Supersedes, waiting)
+				load := func(ctx context.Context) error { _, err := l.LoadProjection(ctx, key); return err }
+				same(t, "additions wait", errors.Is(l.RunPass(t.Context(), key, true, load), ErrRestored), waiting)
+				ok(t, l.RunPass(t.Context(), key, false, load))
+			}
+			recordAll()
+			ok(t, lead(l.Recorder, Candidacy{Seen: l.head()}, true, func() { want(false) }))
+			ok(t, lead(l.Recorder, restore(l), true, func() { want(true); recordAll(); want(false) }))
+		})
+	}
+}
+
+func TestGrantIDComesBackFromStatusOnce(t *testing.T) {
+	l, id := newLedger(t), uuid.NewString()
+	for _, name := range []string{"first", "copy"} {
+		g := l.declare(name, operatorGrant(name))
+		g.Status.ID, g.Status.Phase = id, v1alpha1.PhaseActive
+		ok(t, l.RecordGrant(t.Context(), g))
+	}
+	l.member("copy", memberSpec{})
+	l.member("first", memberSpec{})
+	l.member("first", memberSpec{Deactivated: true})
+	l.member("first", memberSpec{})
+	l.wantOpen("copy", "first")
+	same(t, "rows with the ID", l.column(`SELECT object_name FROM tierkeeper.tier_grants WHERE id = $1`, id), []string{"first"})
+}
