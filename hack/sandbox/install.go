@@ -39,8 +39,10 @@ func (s *Sandbox) kubectl(ctx context.Context, stdin io.Reader, args ...string) 
 
 // install applies config/default, less what the sandbox stands in for: pods, their Services and cert-manager.
 func (s *Sandbox) install(ctx context.Context) error {
-	if err := s.reserve(&s.webhookAddress); err != nil {
-		return err
+	if s.webhookAddress == "" {
+		if err := s.reserve(&s.webhookAddress); err != nil {
+			return err
+		}
 	}
 	rendered, err := s.kubectl(ctx, nil, "kustomize", s.checkout.path("config", "default"))
 	if err != nil {

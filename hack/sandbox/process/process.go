@@ -121,6 +121,14 @@ func (p *Process) Running() bool {
 	}
 }
 
+// Signal sends a signal and does not wait.
+func (p *Process) Signal(signal syscall.Signal) error {
+	if !p.Running() {
+		return os.ErrProcessDone
+	}
+	return p.cmd.Process.Signal(signal)
+}
+
 // Stop sends the signal and waits for the server to exit, killing it if it takes too long.
 func (p *Process) Stop(signal syscall.Signal) {
 	if !p.Running() {

@@ -58,6 +58,7 @@ type Tap struct {
 	faults   Faults
 	random   *rand.Rand
 	oneShots []oneShot
+	delays   []*Delay
 }
 
 // NewTap wraps next and records its calls in log under the vendor's name.
@@ -103,6 +104,8 @@ func (t *Tap) arm(shot oneShot) {
 // ServeHTTP holds the reply back until the call is logged, so a client that
 // has its answer finds its call in the log.
 func (t *Tap) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	r, delivered := t.holdBack(r)
+	defer delivered()
 	call := Call{Vendor: t.vendor, Method: r.Method, Path: r.URL.Path, Status: StatusLost}
 	reply := httptest.NewRecorder()
 	switch t.draw(r) {
