@@ -49,7 +49,7 @@ func TestWorkloadActions(t *testing.T) {
 		"a NUL":             with("2", `"\u0000"`),
 		"a huge number":     with("2", "1e41"),
 		"a long detail":     with("2", `"`+strings.Repeat("a", 9000)+`"`),
-		"a deep detail":     with("2", strings.Repeat("[", 32)+strings.Repeat("]", 32)),
+		"a deep detail":     with("2", strings.Repeat("[", 32)+"2"+strings.Repeat("]", 32)),
 		"a long action":     with("cycle.overridden", strings.Repeat("a", 101)),
 		"a long target":     with("cycle/7", strings.Repeat("a", feed.MaxNoteBytes+1)),
 		"two rows":          deed + deed,
