@@ -145,6 +145,14 @@ func (in *inbox) count(keys []client.ObjectKey) *tally {
 	return t
 }
 
+// vouchedFor reports whether a census has begun, and does not wait for an object. Only then are its rows
+// known to have been judged by this manager's settings, in this database.
+func (in *inbox) vouchedFor(key client.ObjectKey) bool {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	return in.tally != nil && !in.tally.missing[key]
+}
+
 // beginCount returns a function that passes on a pass's error, and ticks the object off if there is none.
 // A pass counts only for a census that began before it.
 func (in *inbox) beginCount(key client.ObjectKey) func(error) error {

@@ -130,6 +130,16 @@ func (in *inbox) wakeAfter(ctx context.Context, delay time.Duration, priority in
 	in.queue.AddWithOpts(priorityqueue.AddOpts{After: delay, Priority: &priority}, requests...)
 }
 
+// backlog counts the objects that wait their turn.
+func (in *inbox) backlog() int {
+	select {
+	case <-in.started:
+		return in.queue.Len()
+	default:
+		return 0
+	}
+}
+
 func (in *inbox) setBlocked(key client.ObjectKey, blocked bool) {
 	in.mu.Lock()
 	defer in.mu.Unlock()

@@ -29,6 +29,10 @@ func (r *MemberReconciler) setup(mgr ctrl.Manager) error {
 func (r *MemberReconciler) Reconcile(ctx context.Context, req ctrl.Request) (ctrl.Result, error) {
 	member := &v1alpha1.Member{}
 	return r.reconcile(ctx, req.NamespacedName, member, func(p *report) error {
+		if state := r.standing(ctx, member); state != nil {
+			describeMember(p, member, state, nil)
+			return nil
+		}
 		// The lock goes first, so that a Member which arrives with one never has access.
 		if err := r.recordLock(ctx, member); err != nil {
 			return err
@@ -56,6 +60,24 @@ func (r *MemberReconciler) Reconcile(ctx context.Context, req ctrl.Request) (ctr
 		describeMember(p, member, state, lock)
 		return nil
 	})
+}
+
+// standing returns the state of a Member that need not be recorded again, and otherwise nil.
+// Most passes only bring status up to date, and this keeps them away from the writers' lock.
+func (r *MemberReconciler) standing(ctx context.Context, member *v1alpha1.Member) *store.MemberState {
+	status := &member.Status
+	asks := lockMark(member) != "" || member.Annotations[v1alpha1.UnlockAnnotation] != "" ||
+		member.Annotations[v1alpha1.ReconcileAnnotation] != status.LastHandledReconcile
+	if asks || status.ID == "" || status.Lock != nil || status.LastHandledLock != "" || status.ObservedGeneration != member.Generation ||
+		!r.inbox.vouchedFor(client.ObjectKeyFromObject(member)) {
+		return nil
+	}
+	state, err := r.rows.MemberState(ctx, status.ID)
+	if err != nil || !r.rows.MemberStands(state, member) {
+		return nil
+	}
+	r.inbox.setBlocked(client.ObjectKeyFromObject(member), false)
+	return state
 }
 
 func describeMember(p *report, member *v1alpha1.Member, state *store.MemberState, lock *lockFinding) {

@@ -21,6 +21,8 @@ import (
 const (
 	// staleRetry gives the cache time to catch up after a write conflict.
 	staleRetry = 50 * time.Millisecond
+	// prematureRetry is how long a status is put off at a time. A change in the rows brings it sooner.
+	prematureRetry = 10 * time.Second
 	// longestTimer keeps far-off expiries within what a timer can hold.
 	longestTimer = 24 * time.Hour
 	// maxEventNote is the API server's limit.
@@ -34,6 +36,8 @@ type report struct {
 	news []condition
 	// next is when the clock alone will change something.
 	next time.Time
+	// premature is set for a status that is about to change, and not worth a write yet.
+	premature bool
 }
 
 func newReport(obj object) *report {
@@ -110,6 +114,9 @@ func (p *report) forced() bool {
 
 // publish is the one place where status is written. passErr is how the pass ended.
 func (r *reconciler) publish(ctx context.Context, p *report, passErr error) (ctrl.Result, error) {
+	if p.premature && passErr == nil {
+		return ctrl.Result{RequeueAfter: prematureRetry, Priority: new(priorityStatus)}, nil
+	}
 	// A failure that leaves nothing undone is not worth rewriting every object's status for.
 	if passErr != nil && (p.before.CommonStatus().ObservedGeneration != p.object.GetGeneration() || terminating(p.object) || lockUnheeded(p.object)) {
 		p.unrecorded()

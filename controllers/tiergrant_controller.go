@@ -21,8 +21,13 @@ import (
 	"github.com/tierkeeper/tierkeeper/internal/store"
 )
 
-// unsettledRetry is how soon a grant that is about to start or to queue is looked at again.
-const unsettledRetry = time.Second
+const (
+	// unsettledRetry is how soon a grant that is about to start or to queue is looked at again.
+	unsettledRetry = time.Second
+	// While burstSize grants wait their turn, a new one's first status waits for the vendors, for at most firstStatusPatience.
+	burstSize           = 20
+	firstStatusPatience = time.Minute
+)
 
 // TierGrantReconciler records TierGrants, and starts and ends them on time.
 type TierGrantReconciler struct {
@@ -91,8 +96,16 @@ func (r *TierGrantReconciler) Reconcile(ctx context.Context, req ctrl.Request) (
 			return err
 		}
 		r.describe(p, grant, state, verdict)
+		p.premature = r.inbox.backlog() >= burstSize && onlyAwaitsVendor(p, state, now)
 		return nil
 	})
+}
+
+// onlyAwaitsVendor reports whether a grant has just begun, and its first status would only say that a vendor is to follow.
+// One with an approval is left out, since status keeps the receipt.
+func onlyAwaitsVendor(p *report, state *store.GrantState, now time.Time) bool {
+	return p.before.CommonStatus().Phase == "" && state.InForce && state.Approval == nil && now.Sub(*state.Since) < firstStatusPatience &&
+		reasonOf(p.object, v1alpha1.ConditionReady) == v1alpha1.ReasonProgressing
 }
 
 // resend has the grant's invitation replaced when the annotation has a new value. A value that
@@ -140,6 +153,9 @@ func overdue(grant *v1alpha1.TierGrant, now time.Time) bool {
 // record writes the grant and reads its state. A duplicate whose object has vanished gives way:
 // left alone, it would keep the access open after this grant is revoked.
 func (r *TierGrantReconciler) record(ctx context.Context, grant *v1alpha1.TierGrant) (*store.GrantState, error) {
+	if state := r.standing(ctx, grant); state != nil {
+		return state, nil
+	}
 	if err := r.recordWithApproval(ctx, grant); err != nil {
 		return nil, err
 	}
@@ -153,6 +169,19 @@ func (r *TierGrantReconciler) record(ctx context.Context, grant *v1alpha1.TierGr
 		_, err = r.releaseIfGone(ctx, parseKey(state.Twin))
 	}
 	return state, err
+}
+
+// standing returns the state of a grant that need not be recorded again, and otherwise nil.
+// Most passes only bring status up to date, and this keeps them away from the writers' lock.
+func (r *TierGrantReconciler) standing(ctx context.Context, grant *v1alpha1.TierGrant) *store.GrantState {
+	if changedWhileAway(grant) || grant.Status.Approval != nil || !r.inbox.vouchedFor(client.ObjectKeyFromObject(grant)) {
+		return nil
+	}
+	state, err := r.rows.GrantState(ctx, grant.Namespace, grant.Name)
+	if err != nil || !r.rows.GrantStands(state, grant) {
+		return nil
+	}
+	return state
 }
 
 // explain completes the rules' verdict with seats, duplicates and Blocked references. It returns

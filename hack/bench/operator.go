@@ -192,7 +192,7 @@ func (b *operatorBench) measureAtRest(ctx context.Context, c *cluster, p plan, e
 	if err != nil {
 		return err
 	}
-	b.judge("Writes in a restart and a resync, "+p.String(),
+	b.judge("Writes in a restart and its resync, "+p.String(),
 		fmt.Sprintf("API server %s, Postgres %s, vendors %s", w.api, w.postgres, w.vendors),
 		"none", w.api.total()+w.postgres.total()+w.vendors.total() == 0)
 	return nil

@@ -19,15 +19,13 @@ func (c *cluster) heartbeat(ctx context.Context) (version int64, err error) {
 	return version, err
 }
 
-// awaitResync waits for the heartbeat after this one, and returns it.
-func (c *cluster) awaitResync(ctx context.Context, last int64) (next int64, err error) {
-	err = until(ctx, resyncPause, func() (err error) {
-		if next, err = c.heartbeat(ctx); err == nil && next == last {
-			return errors.New("the manager has not finished its resync")
+// awaitResync waits for the heartbeat after this one. Only the run's timeout bounds it, since it grows with the size.
+func (c *cluster) awaitResync(ctx context.Context, last int64) error {
+	for ; ; time.Sleep(resyncPause) {
+		if next, err := c.heartbeat(ctx); err != nil || next != last {
+			return err
 		}
-		return err
-	})
-	return next, err
+	}
 }
 
 // stopManager returns the last heartbeat.
@@ -59,7 +57,7 @@ func (c *cluster) revokeDuringResync(ctx context.Context) (samples []time.Durati
 			return nil, err
 		}
 	}
-	if _, err := c.awaitResync(ctx, last); err != nil {
+	if err := c.awaitResync(ctx, last); err != nil {
 		return nil, err
 	}
 	progress("The restart and its resync took %s; revocations: %s", seconds(time.Since(start)), strings.Join(collect(samples, millis), ", "))
@@ -73,7 +71,7 @@ func (c *cluster) revokeDuringResync(ctx context.Context) (samples []time.Durati
 // writes is what each party says was written to it.
 type writes struct{ api, postgres, vendors counts }
 
-// restartUnchanged counts the writes of a manager that starts, resyncs, resyncs again on its timer,
+// restartUnchanged counts the writes of a manager that starts, resyncs,
 // compares every organization and policy with its vendor, and stops.
 func (c *cluster) restartUnchanged(ctx context.Context, p plan) (w writes, err error) {
 	beat, err := c.stopManager(ctx)
@@ -85,14 +83,13 @@ func (c *cluster) restartUnchanged(ctx context.Context, p plan) (w writes, err e
 		return w, err
 	}
 	c.Calls.Reset()
-	interval := max(2*time.Second, time.Duration(p.objects)*time.Millisecond)
+	// Each organization and policy is compared within 1.25 intervals of the start.
+	interval := max(2*time.Second, time.Duration(p.objects)*2*time.Millisecond)
 	if err := errors.Join(c.AddArgs(sandbox.Manager, "--sweep-interval="+interval.String()), c.Start(ctx, sandbox.Manager)); err != nil {
 		return w, err
 	}
-	for range 2 {
-		if beat, err = c.awaitResync(ctx, beat); err != nil {
-			return w, err
-		}
+	if err := c.awaitResync(ctx, beat); err != nil {
+		return w, err
 	}
 	// The home tenant's organization and the operators' policy come on top of the plan's.
 	if err := until(ctx, time.Second, func() error { return c.vendorsCompared(p.tenants() + 2) }); err != nil {

@@ -44,7 +44,7 @@ func (g *gauge) read(ctx context.Context, conn *pgx.Conn) (n int64) {
 }
 
 func (g *gauge) TraceQueryStart(ctx context.Context, conn *pgx.Conn, data pgx.TraceQueryStartData) context.Context {
-	if data.SQL == "commit" {
+	if strings.Contains(strings.ToLower(data.SQL), "commit") && !strings.HasPrefix(data.SQL, "BEGIN") {
 		g.total += g.read(ctx, conn)
 	}
 	return context.WithValue(ctx, beginKey{}, strings.HasPrefix(strings.ToLower(data.SQL), "begin"))
@@ -55,6 +55,28 @@ func (g *gauge) TraceQueryEnd(ctx context.Context, conn *pgx.Conn, _ pgx.TraceQu
 		g.total -= g.read(ctx, conn)
 	}
 }
+
+// TraceBatchStart puts the readings into a batch that is a whole transaction.
+func (g *gauge) TraceBatchStart(ctx context.Context, _ *pgx.Conn, data pgx.TraceBatchStartData) context.Context {
+	reading := func(sign int64) *pgx.QueuedQuery {
+		query := &pgx.QueuedQuery{SQL: g.query}
+		query.QueryRow(func(row pgx.Row) error {
+			var n int64
+			err := row.Scan(&n)
+			g.total += sign * n
+			return err
+		})
+		return query
+	}
+	queries := data.Batch.QueuedQueries
+	if commit := slices.IndexFunc(queries, func(q *pgx.QueuedQuery) bool { return q.SQL == "COMMIT" }); commit >= 0 {
+		data.Batch.QueuedQueries = slices.Insert(slices.Insert(queries, commit, reading(1)), 1, reading(-1))
+	}
+	return ctx
+}
+
+func (*gauge) TraceBatchQuery(context.Context, *pgx.Conn, pgx.TraceBatchQueryData) {}
+func (*gauge) TraceBatchEnd(context.Context, *pgx.Conn, pgx.TraceBatchEndData)     {}
 
 func TestChangesAreAuditedAndRepeatsWriteNothing(t *testing.T) {
 	l := newLedger(t)

@@ -54,7 +54,8 @@ func saveCredentials(ctx context.Context, t *txn, userID string, member *v1alpha
 	return changed, nil
 }
 
+const selectDeclaredCredentials = `SELECT provider, external_id, status = 'revoked' FROM tierkeeper.credentials WHERE user_id = $1 AND declared`
+
 func declaredCredentials(ctx context.Context, q querier, userID string) ([]v1alpha1.Credential, error) {
-	return selectAll[v1alpha1.Credential](ctx, q, `SELECT provider, external_id, status = 'revoked'
-		FROM tierkeeper.credentials WHERE user_id = $1 AND declared`, userID)
+	return selectAll[v1alpha1.Credential](ctx, q, selectDeclaredCredentials, userID)
 }

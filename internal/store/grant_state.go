@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"k8s.io/apimachinery/pkg/api/equality"
 
 	"github.com/tierkeeper/tierkeeper/api/v1alpha1"
 	"github.com/tierkeeper/tierkeeper/internal/problem"
@@ -27,6 +28,9 @@ type GrantState struct {
 	Seats *int32
 	// Approval is nil for a grant that needs none, or has ended.
 	Approval *ApprovalRecord
+	// Effective is the recorded spec while the grant's row gives access, and ClusterID the cluster that recorded it.
+	Effective *v1alpha1.TierGrantSpec
+	ClusterID string
 
 	Vendors    []GrantAtVendor  `db:"-"`
 	Invitation *InvitationState `db:"-"`
@@ -64,20 +68,27 @@ type UnsentMail struct {
 
 // GrantState reads the state of a recorded TierGrant. It returns nil for one that is not recorded.
 func (s *Store) GrantState(ctx context.Context, namespace, name string) (state *GrantState, err error) {
-	err = s.read(ctx, func(ctx context.Context, tx pgx.Tx) error {
-		if state, err = selectFirst[GrantState](ctx, tx, selectGrantState, namespace, s.now(), name); err != nil || state == nil {
-			return err
-		}
-		if state.Vendors, err = selectAll[GrantAtVendor](ctx, tx, selectGrantAtVendors, namespace, name); err != nil || !state.InForce {
-			return err
-		}
-		if state.Mails, err = selectAll[UnsentMail](ctx, tx, selectGrantMails, namespace, name, s.now()); err != nil {
-			return err
-		}
-		state.Invitation, err = selectFirst[InvitationState](ctx, tx, selectGrantInvitation, namespace, name, s.now())
-		return err
+	var rest GrantState
+	err = s.glance(ctx, func(batch *pgx.Batch) {
+		queueFirst(batch, &state, selectGrantState, namespace, s.now(), name)
+		queueAll(batch, &rest.Vendors, selectGrantAtVendors, namespace, name)
+		queueAll(batch, &rest.Mails, selectGrantMails, namespace, name, s.now())
+		queueFirst(batch, &rest.Invitation, selectGrantInvitation, namespace, name, s.now())
 	})
-	return state, err
+	if err != nil || state == nil {
+		return nil, err
+	}
+	if state.Vendors = rest.Vendors; state.InForce {
+		state.Mails, state.Invitation = rest.Mails, rest.Invitation
+	}
+	return state, nil
+}
+
+// GrantStands reports whether a grant gives access now just as it is declared, with no approval to look after.
+// Unless the installation's settings have changed, recording it again would do nothing.
+func (r *Recorder) GrantStands(state *GrantState, grant *v1alpha1.TierGrant) bool {
+	return state != nil && state.Effective != nil && state.Approval == nil &&
+		state.ClusterID == r.ClusterID && equality.Semantic.DeepEqual(state.Effective, &grant.Spec)
 }
 
 // Waiting returns why a grant that the rules allow is not in force, or nil when it is about to start.
@@ -98,7 +109,9 @@ const selectGrantState = `SELECT jsonb_build_object('phase', g.phase, 'reason', 
 			WHERE (o.scope, o.tier, o.user_id) = (g.scope, g.tier, g.user_id) AND o.revoked_at IS NULL AND o.id IS DISTINCT FROM g.row_id), ''),
 		CASE WHEN g.queued AND g.tier = 'T4A' AND t.spec ? 'seats' THEN
 			CASE WHEN ` + seatsTaken + ` >= (t.spec ->> 'seats')::int THEN (t.spec ->> 'seats')::int END END,
-		(SELECT a.state FROM tierkeeper.approvals a WHERE a.latest AND (a.namespace, a.name) = (g.namespace, g.name))
+		(SELECT a.state FROM tierkeeper.approvals a WHERE a.latest AND (a.namespace, a.name) = (g.namespace, g.name)),
+		CASE WHEN r.id IS NOT NULL AND r.revoked_at IS NULL AND (r.expires_at <= $2) IS NOT TRUE
+			AND u.deactivated_at IS NULL AND u.lock_id IS NULL AND t.suspended_at IS NULL THEN g.spec END, g.cluster_id
 	FROM tierkeeper.grant_objects g
 	LEFT JOIN tierkeeper.users u ON u.id = g.user_id
 	LEFT JOIN tierkeeper.tenants t ON t.slug = g.tenant AND t.deleted_at IS NULL

@@ -13,9 +13,11 @@ import (
 const (
 	// listenInterval is how long a listener waits in silence before it checks that the connection is alive.
 	listenInterval = 2 * time.Second
-	// After wakeBurst wake-ups in a row they come wakeInterval apart, so that one serves many commits of an import.
-	wakeInterval = 40 * time.Millisecond
-	wakeBurst    = 25
+	// After wakeBurst wake-ups in a row they come an interval apart, so that one serves many commits of an import.
+	// The hub's is short, since it adds to the time of a revocation.
+	wakeBurst       = 25
+	wakeInterval    = 50 * time.Millisecond
+	hubWakeInterval = 10 * time.Millisecond
 )
 
 // Listen calls wake once it is listening, after every commit that changed something, and every few
@@ -42,6 +44,9 @@ func (s *Store) listen(ctx context.Context, name string, wake func(context.Conte
 		return err
 	})
 	pace := rate.NewLimiter(rate.Every(wakeInterval), wakeBurst)
+	if name == hubListener {
+		pace.SetLimit(rate.Every(hubWakeInterval))
+	}
 	for err == nil {
 		// Asking for the settings is what notices a move, and a pool with idle connections does not ask.
 		s.direct.current()

@@ -28,11 +28,17 @@ type userProfile struct {
 	Deactivated bool   `json:"deactivated,omitempty"`
 }
 
+func profileOf(member *v1alpha1.Member) userProfile {
+	return userProfile{address.Normalize(member.Spec.Email), member.Spec.DisplayName, member.Spec.Title, member.Spec.Deactivated}
+}
+
+const selectUsers = `SELECT id,
+		jsonb_build_object('email', email, 'displayName', display_name, 'title', title, 'deactivated', deactivated_at IS NOT NULL),
+		deleted_at IS NOT NULL, coalesce(object_name, ''), cluster_id
+	FROM tierkeeper.users WHERE `
+
 func findUser(ctx context.Context, t *txn, where string, args ...any) (*userRow, error) {
-	return selectFirst[userRow](ctx, t, `SELECT id,
-			jsonb_build_object('email', email, 'displayName', display_name, 'title', title, 'deactivated', deactivated_at IS NOT NULL),
-			deleted_at IS NOT NULL, coalesce(object_name, ''), cluster_id
-		FROM tierkeeper.users WHERE `+where+` ORDER BY deleted_at DESC NULLS FIRST LIMIT 1`, args...)
+	return selectFirst[userRow](ctx, t, selectUsers+where+` ORDER BY deleted_at DESC NULLS FIRST LIMIT 1`, args...)
 }
 
 // RecordMember makes the rows agree with a Member.
@@ -121,7 +127,7 @@ func userConflict(ctx context.Context, t *txn, member *v1alpha1.Member, id strin
 
 // saveUser writes the row if it differs from the object, and reports whether its meaning changed.
 func (r *Recorder) saveUser(t *txn, id string, row *userRow, member *v1alpha1.Member) bool {
-	profile := userProfile{address.Normalize(member.Spec.Email), member.Spec.DisplayName, member.Spec.Title, member.Spec.Deactivated}
+	profile := profileOf(member)
 	if row != nil && !row.Deleted && row.Profile == profile {
 		if row.ClusterID != r.ClusterID {
 			t.queue(`UPDATE tierkeeper.users SET cluster_id = $2 WHERE id = $1`, id, r.ClusterID)

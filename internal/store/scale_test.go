@@ -2,7 +2,11 @@ package store
 
 import (
 	"fmt"
+	"strings"
 	"testing"
+	"time"
+
+	"github.com/tierkeeper/tierkeeper/api/v1alpha1"
 )
 
 // crowd adds 10,000 people to the only tenant, each with a row in every table.
@@ -64,4 +68,53 @@ func TestWorkPerGrantDoesNotGrowWithTheTenant(t *testing.T) {
 	check("reconnected")
 	l.exec(`ANALYZE`)
 	check("analyzed")
+}
+
+func TestOnlyWhatIsRecordedAsDeclaredStands(t *testing.T) {
+	l := newLedger(t)
+	l.tenant("acme", tenantSpec{})
+	for _, c := range []struct {
+		name          string
+		change        func(*v1alpha1.Member, *v1alpha1.TierGrant)
+		member, grant bool
+	}{
+		{"unchanged", func(*v1alpha1.Member, *v1alpha1.TierGrant) {}, true, true},
+		{"revoked", func(_ *v1alpha1.Member, g *v1alpha1.TierGrant) { g.Spec.Revoked = true }, true, false},
+		{"deactivated", func(m *v1alpha1.Member, _ *v1alpha1.TierGrant) { m.Spec.Deactivated = true }, false, true},
+		{"credential", func(m *v1alpha1.Member, _ *v1alpha1.TierGrant) { m.Spec.Credentials = declaring("x", true).Credentials }, false, true},
+		{"deleted", func(m *v1alpha1.Member, _ *v1alpha1.TierGrant) { l.dropMember(m.Name) }, false, false},
+		{"locked", func(m *v1alpha1.Member, _ *v1alpha1.TierGrant) {
+			_, err := l.LockUser(t.Context(), m.Status.ID, "oncall", "stolen laptop")
+			ok(t, err)
+		}, false, false},
+		{"expired", func(*v1alpha1.Member, *v1alpha1.TierGrant) { l.advance(2 * time.Hour) }, true, false},
+		{"moved", func(*v1alpha1.Member, *v1alpha1.TierGrant) { l.ClusterID = "rebuilt" }, false, false},
+		{"suspended", func(*v1alpha1.Member, *v1alpha1.TierGrant) {
+			l.exec(`UPDATE tierkeeper.tenants SET suspended_at = now()`)
+		}, true, false},
+	} {
+		member, spec := &v1alpha1.Member{}, userIn("acme", c.name)
+		member.Name, member.Spec.Email, spec.ExpiresAt = c.name, c.name+"@acme.example", l.in(time.Hour)
+		member.Status.ID = l.member(c.name, member.Spec).ID
+		l.grant(c.name, spec)
+		grant := &v1alpha1.TierGrant{Spec: spec}
+		c.change(member, grant)
+		state, err := l.MemberState(t.Context(), member.Status.ID)
+		ok(t, err)
+		same(t, c.name+": the Member stands", l.MemberStands(state, member), c.member)
+		same(t, c.name+": the grant stands", l.GrantStands(l.state(c.name), grant), c.grant)
+	}
+}
+
+func TestALargeSuspensionEndsAccessAtOnceAndClosesRowsInBatches(t *testing.T) {
+	l := newLedger(t)
+	l.tenant("acme", tenantSpec{})
+	l.exec(`SET LOCAL session_replication_role = replica;` + strings.ReplaceAll(crowd, "10000", fmt.Sprint(2*suspendBatch+1)))
+	before := l.head()
+	l.tenant("acme", tenantSpec{Suspended: true})
+	l.wantOpen()
+	same(t, "rows closed by each transaction, and the tenant's change", l.column(`
+		SELECT count(*) FILTER (WHERE kind = 'tier_grants') || ' ' || bool_or(kind = 'tenants')
+		FROM tierkeeper.changes WHERE version > $1 GROUP BY version ORDER BY version`, before),
+		[]string{fmt.Sprint(suspendBatch, " true"), fmt.Sprint(suspendBatch, " false"), "1 false"})
 }

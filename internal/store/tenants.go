@@ -38,6 +38,7 @@ func tenantByID(ctx context.Context, q querier, id string) (*Tenant, error) {
 // RecordTenant makes the rows agree with a Tenant.
 func (r *Recorder) RecordTenant(ctx context.Context, tenant *v1alpha1.Tenant) (Outcome, error) {
 	var outcome Outcome
+	var unsettled []grantKey
 	err := r.write(ctx, func(ctx context.Context, t *txn) error {
 		if id := strings.ToLower(tenant.Spec.ID); id != "" {
 			// A new ID under an old name is a new tenant.
@@ -61,6 +62,10 @@ func (r *Recorder) RecordTenant(ctx context.Context, tenant *v1alpha1.Tenant) (O
 		if err := r.requireOfTenant(ctx, t, tenant, row); err != nil {
 			return err
 		}
+		if changed && tenant.Spec.Suspended {
+			unsettled, err = r.beginSuspension(ctx, t, tenant.Name)
+			return err
+		}
 		if changed {
 			return r.settle(ctx, t, `g.tenant = $1`, tenant.Name)
 		}
@@ -68,7 +73,10 @@ func (r *Recorder) RecordTenant(ctx context.Context, tenant *v1alpha1.Tenant) (O
 		t.actor = actorSystem
 		return r.admit(ctx, t, id)
 	})
-	return outcome, err
+	if err != nil {
+		return outcome, err
+	}
+	return outcome, r.finishSuspension(ctx, unsettled)
 }
 
 // identifyTenant picks a Tenant's ID, and returns the row that has it, if any.
