@@ -73,7 +73,7 @@ func sameObject(a, b rules.Grant) bool { return a.Namespace == b.Namespace && a.
 
 // checkSeats objects to a grant that wants a seat now and cannot have one.
 func (r *review) checkSeats(ctx context.Context, old *v1alpha1.TierGrant, g rules.Grant) error {
-	if g.Tenant == nil || g.Tenant.Seats == nil || !rules.WantsSeat(g, r.now) {
+	if g.Tenant == nil || g.Tenant.Seats == nil || !rules.WantsSeat(g, r.now) || r.demand.wellBelow(g.Spec.Tenant, *g.Tenant.Seats) {
 		return nil
 	}
 	if old != nil && old.Spec.Tenant == g.Spec.Tenant && old.Status.Phase == v1alpha1.PhaseActive &&

@@ -41,7 +41,11 @@ func Setup(mgr ctrl.Manager, options Options) error {
 	if err != nil {
 		return err
 	}
-	a := admitter{Options: options, cache: mgr.GetClient(), live: mgr.GetAPIReader(), leavers: leavers}
+	demand, err := watchDemand(mgr.GetCache())
+	if err != nil {
+		return err
+	}
+	a := admitter{Options: options, cache: mgr.GetClient(), live: mgr.GetAPIReader(), leavers: leavers, demand: demand}
 	if len(options.Key) > 0 && options.Deletions != nil {
 		mgr.GetWebhookServer().Register("/witness", &admission.Webhook{Handler: &witness{a, mgr.GetClient()}})
 	}
@@ -56,6 +60,7 @@ type admitter struct {
 	Options
 	cache, live client.Reader
 	leavers     *leavers
+	demand      *demand
 }
 
 // validator runs one kind's review. For a create, the old object is nil.

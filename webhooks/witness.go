@@ -16,6 +16,7 @@ import (
 	corev1 "k8s.io/api/core/v1"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/controller/controllerutil"
 	"sigs.k8s.io/controller-runtime/pkg/webhook/admission"
 
 	"github.com/tierkeeper/tierkeeper/api/v1alpha1"
@@ -44,7 +45,7 @@ type sighting struct {
 	specChanged bool
 }
 
-// Handle notes a deletion, or patches the annotations of a create or an update.
+// Handle notes a deletion, or patches the annotations of a create or an update. A new object also gets the finalizer.
 func (w *witness) Handle(ctx context.Context, request admission.Request) admission.Response {
 	s := sighting{user: request.UserInfo, resource: request.Resource.Resource}
 	old, oldSpec, oldErr := decode(s.resource, request.OldObject.Raw)
@@ -74,7 +75,12 @@ func (w *witness) Handle(ctx context.Context, request admission.Request) admissi
 	case maps.Equal(annotations, obj.GetAnnotations()):
 		return admission.Allowed("")
 	}
-	return admission.Patched("", jsonpatch.NewOperation("add", "/metadata/annotations", annotations)).WithWarnings(warnings...)
+	patch := []jsonpatch.Operation{jsonpatch.NewOperation("add", "/metadata/annotations", annotations)}
+	// The reconciler would add it next, at the cost of a write.
+	if old == nil && controllerutil.AddFinalizer(obj, v1alpha1.Finalizer) {
+		patch = append(patch, jsonpatch.NewOperation("add", "/metadata/finalizers", obj.GetFinalizers()))
+	}
+	return admission.Patched("", patch...).WithWarnings(warnings...)
 }
 
 // noteAuthor writes the history from the stored object's, whatever the request says.
