@@ -1,9 +1,11 @@
 #!/usr/bin/env bash
 # Shows that the soak test can fail: breaks one line of the product at a time, in a build of its own,
 # and fails unless the test notices, and for the right reason. The checkout and bin/'s programs stay as they are.
+# An argument picks the mutants whose description contains it.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
+only=${1:-} tried=0
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 go test -c -o "$work/soak.test" ./test/soak
@@ -11,6 +13,8 @@ go test -c -o "$work/soak.test" ./test/soak
 # mutant DESCRIPTION PROGRAM FILE OLD NEW COMPLAINT
 mutant() {
   local description=$1 program=tierkeeper-$2 file=$3 old=$4 new=$5 complaint=$6 source
+  [[ $description == *"$only"* ]] || return 0
+  tried=$((tried + 1))
   if [ "$(grep -cF -- "$old" "$file")" != 1 ]; then
     echo "$file must have exactly one line with: $old" >&2
     exit 1
@@ -41,6 +45,11 @@ mutant "each tenant has one seat too many" manager internal/rules/conflicts.go \
 mutant "a removal from Auth0 is reported and not made" manager internal/auth0/members.go \
   'c.api.Organization.DeleteMembers(ctx, orgID, subjects)' 'nil' \
   'Auth0 should not have \["[a-z-]+: member'
-mutant "the sidecar remembers a person's old address" sidecar internal/directory/roster.go \
-  'delete(by, key)' '_ = key' \
+mutant "the sidecar keeps grants that have ended" sidecar internal/directory/directory.go \
+  'd.people.remove(p.ID)' 'if old := d.people.find(d.people.byID, p.ID); old != nil { p.Grants = append(p.Grants, old.Grants...) }; d.people.remove(p.ID)' \
   'the sidecar allowed|\} gets 200 [^;]*want allowed false'
+
+if [ "$tried" = 0 ]; then
+  echo "No mutant's description contains: $only" >&2
+  exit 1
+fi

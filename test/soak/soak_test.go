@@ -42,8 +42,8 @@ var (
 
 const (
 	checkpointEvery = 250
-	// pace lets the manager see most versions of an object, and still fall behind at times.
-	pace        = 20 * time.Millisecond
+	// meanBurst is how many operations go out, on average, before the manager may catch up.
+	meanBurst   = 5
 	pollEvery   = 250 * time.Millisecond
 	renameGrace = time.Second
 	// longRun is enough operations for every kind to take effect.
@@ -73,6 +73,7 @@ type run struct {
 	}
 
 	deck            []operation
+	lastWritten     object
 	journal         []string
 	tookEffect      map[string]int
 	writes, allowed int
@@ -89,8 +90,6 @@ func TestSoak(t *testing.T) {
 
 	d := newDice(r.seed, 1<<62)
 	outages := planOutages(d, *faultCount, *operationCount, checkpointEvery)
-	tick := time.NewTicker(pace)
-	defer tick.Stop()
 	for number := range *operationCount {
 		for _, o := range outages {
 			if o.from == number {
@@ -99,7 +98,9 @@ func TestSoak(t *testing.T) {
 			}
 		}
 		r.operate(number)
-		<-tick.C
+		if d.oneIn(meanBurst) {
+			r.letCatchUp()
+		}
 		done := number + 1
 		for _, o := range outages {
 			if o.to == done {
@@ -224,7 +225,7 @@ func (r *run) wasNotIdle() {
 	}
 	r.Logf("%d of %d operations took effect, among %d faults; %d rows opened, and the sidecar allowed %d probes: %v",
 		total, *operationCount, *faultCount, r.ledger.activations, r.allowed, r.tookEffect)
-	if total < *operationCount/3 || r.ledger.activations == 0 || r.allowed == 0 {
+	if total < *operationCount/3 || r.ledger.activations < *operationCount/20 || r.allowed == 0 {
 		r.Error("that is too little to prove anything")
 	}
 }

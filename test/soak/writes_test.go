@@ -12,9 +12,11 @@ import (
 
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/util/wait"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/tierkeeper/tierkeeper/api/v1alpha1"
+	"github.com/tierkeeper/tierkeeper/hack/sandbox"
 )
 
 // stampAnnotation numbers the writes, so that an object shows whether one took effect.
@@ -58,8 +60,25 @@ func (r *run) write(before, after client.Object) bool {
 		r.Fatalf("a write that was refused took effect: %v", err)
 	case !applied && (after == nil || apierrors.IsInvalid(err)):
 		r.Fatalf("a write that should always pass did not: %v", err)
+	case applied && after != nil:
+		r.lastWritten, _ = after.(object)
 	}
 	return applied
+}
+
+// letCatchUp gives a running manager a while to record the last write. Always behind, it would see few of the versions.
+func (r *run) letCatchUp() {
+	if !r.box.Running(sandbox.Manager) || !r.box.Running(sandbox.Postgres) {
+		return
+	}
+	obj := r.lastWritten
+	err := wait.PollUntilContextTimeout(r.Context(), 15*time.Millisecond, 2*time.Second, false, func(context.Context) (bool, error) {
+		err := r.kube.Get(r.Context(), client.ObjectKeyFromObject(obj), obj)
+		return err != nil || obj.CommonStatus().ObservedGeneration == obj.GetGeneration(), client.IgnoreNotFound(err)
+	})
+	if !wait.Interrupted(err) {
+		r.must(err)
+	}
 }
 
 func (r *run) send(before, after client.Object) error {
