@@ -36,7 +36,7 @@ mutant() {
     echo "FAILED FOR ANOTHER REASON: $description" >&2
     exit 1
   fi
-  printf 'Caught: %s\n  %s\n' "$description" "$(<"$work/complaint")"
+  printf 'Caught: %s\n  %s\n' "$description" "$(head -n 1 "$work/complaint")"
 }
 
 mutant "each tenant has one seat too many" manager internal/rules/conflicts.go \
