@@ -137,10 +137,10 @@ func refuseSecondCluster(ctx context.Context, q querier, clusterID string) error
 }
 
 // noteRestore marks a database that has lost a version which the manager saw, as after a recovery to a point in time.
-// It ends the impersonations in any restored one: no object says which of them were ended since.
+// An empty one needs no mark. It ends the impersonations in any restored one: no object says which of them were ended since.
 func noteRestore(ctx context.Context, t *txn, seen int64) error {
 	t.queue(`UPDATE tierkeeper.installation SET recorded_in = gen_random_uuid()
-		WHERE $1::bigint <> 0 AND NOT EXISTS (SELECT FROM tierkeeper.changes WHERE version = $1)`, seen)
+		WHERE recorded_in IS NOT NULL AND $1::bigint <> 0 AND NOT EXISTS (SELECT FROM tierkeeper.changes WHERE version = $1)`, seen)
 	t.queue(`SELECT tierkeeper.end_impersonation(id, $1, 'DatabaseRestored', $2)
 		FROM tierkeeper.impersonation_tokens WHERE ended_at IS NULL AND tierkeeper.rows_restored()`, t.now, actorSystem)
 	return t.flush(ctx)
