@@ -24,7 +24,7 @@ import (
 
 // The sweep stays at ten minutes here, so nothing that these tests wait for is its doing.
 func TestDisasters(t *testing.T) {
-	w := alone(t, sandbox.Options{ManagerArgs: []string{"--leader-elect-lease-duration=8s"}})
+	w := alone(t, sandbox.Options{})
 	w.run("cluster rebuilt", clusterRebuilt)
 	w.run("finalizers removed", finalizersRemoved)
 	w.run("database lost", databaseLost)

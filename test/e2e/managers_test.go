@@ -16,7 +16,7 @@ const secondManager sandbox.Component = "second-manager"
 
 func twoManagers(w *world) {
 	_, grants := w.staffed("pair", "pair-revoked", "pair-deleted", "pair-listed")
-	w.must(w.StartManager(w.Context(), secondManager))
+	w.must(w.StartManager(w.Context(), secondManager, "--leader-elect-lease-duration=12s"))
 
 	w.must(w.Kill(sandbox.Manager))
 	w.patch(grants[0], `{"revoked":true}`)
