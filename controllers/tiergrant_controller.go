@@ -96,7 +96,8 @@ func (r *TierGrantReconciler) Reconcile(ctx context.Context, req ctrl.Request) (
 			return err
 		}
 		r.describe(p, grant, state, verdict)
-		p.premature = r.inbox.backlog() >= burstSize && onlyAwaitsVendor(p, state, now)
+		// One that began before this pass has been put off already.
+		p.premature = onlyAwaitsVendor(p, state, now) && (r.inbox.backlog() >= burstSize || state.Since.Before(now.Truncate(time.Microsecond)))
 		return nil
 	})
 }

@@ -57,14 +57,12 @@ func (s *Store) LoadAuth0Projection(ctx context.Context, tenantID string) (*Auth
 			return err
 		}
 		p.Projection = *common
-		if p.Logins, err = auth0Logins(ctx, tx, tenantID); err != nil {
-			return err
-		}
-		if p.Invitations, err = standingInvitations(ctx, tx, tenantID); err != nil {
-			return err
-		}
-		ended, err := selectAll[struct{ UserID, Role string }](ctx, tx,
-			`SELECT DISTINCT user_id, tier FROM tierkeeper.tier_grants WHERE scope = $1 AND revoked_at IS NOT NULL ORDER BY tier`, tenantID)
+		var ended []struct{ UserID, Role string }
+		batch := &pgx.Batch{}
+		queueAll(batch, &p.Logins, selectAuth0Logins, tenantID, providerAuth0)
+		queueAll(batch, &p.Invitations, selectStandingInvitations, tenantID)
+		queueAll(batch, &ended, `SELECT DISTINCT user_id, tier FROM tierkeeper.tier_grants WHERE scope = $1 AND revoked_at IS NOT NULL ORDER BY tier`, tenantID)
+		err = tx.SendBatch(ctx, batch).Close()
 		for _, grant := range ended {
 			p.FormerRoles[grant.UserID] = append(p.FormerRoles[grant.UserID], grant.Role)
 		}
@@ -73,10 +71,9 @@ func (s *Store) LoadAuth0Projection(ctx context.Context, tenantID string) (*Auth
 	return p, err
 }
 
-// standingInvitations reads each person's latest invitation, if it is pending or expired. An expired one
+// selectStandingInvitations reads each person's latest invitation, if it is pending or expired. An expired one
 // stands until it is resent, the address changes or a grant begins; a grant that took up a hold was only renamed.
-func standingInvitations(ctx context.Context, tx pgx.Tx, scope string) ([]Invitation, error) {
-	return selectAll[Invitation](ctx, tx, `SELECT i.id, i.user_id, i.email, i.roles, i.status, i.external_id, i.created_at, i.expires_at, i.resend
+const selectStandingInvitations = `SELECT i.id, i.user_id, i.email, i.roles, i.status, i.external_id, i.created_at, i.expires_at, i.resend
 		FROM (SELECT DISTINCT ON (user_id) * FROM tierkeeper.invitations WHERE scope = $1 ORDER BY user_id, closed_at DESC NULLS FIRST) i
 		JOIN tierkeeper.users u ON u.id = i.user_id
 		WHERE i.status = 'pending' OR (i.status = 'expired' AND NOT i.resend AND i.email = u.email AND NOT EXISTS (
@@ -85,8 +82,7 @@ func standingInvitations(ctx context.Context, tx pgx.Tx, scope string) ([]Invita
 				SELECT earlier.held_until IS NOT NULL FROM tierkeeper.tier_grants earlier
 				WHERE (earlier.user_id, earlier.scope, earlier.tier) = (g.user_id, g.scope, g.tier) AND earlier.granted_at < g.granted_at
 				ORDER BY earlier.granted_at DESC LIMIT 1) IS NOT FALSE))
-		ORDER BY i.email`, scope)
-}
+		ORDER BY i.email`
 
 // RequestResend has the next pass over a tenant replace an address's pending or expired invitation.
 // Requests made before that pass count as one. It does nothing if no invitation has been sent.

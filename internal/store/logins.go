@@ -1,10 +1,6 @@
 package store
 
-import (
-	"context"
-
-	"github.com/jackc/pgx/v5"
-)
+import "context"
 
 // providerAuth0 is the provider of the credentials that are Auth0 accounts.
 const providerAuth0 = "auth0"
@@ -87,11 +83,9 @@ func (s *Store) ForgetAuth0Account(ctx context.Context, subject string) error {
 	})
 }
 
-// auth0Logins reads the active Auth0 credentials of everyone with access to a tenant.
-func auth0Logins(ctx context.Context, tx pgx.Tx, scope string) ([]Login, error) {
-	return selectAll[Login](ctx, tx, `SELECT user_id, external_id, coalesce(metadata ->> 'connection', ''), metadata ? 'absent'
+// selectAuth0Logins reads the active Auth0 credentials of everyone with access to a tenant.
+const selectAuth0Logins = `SELECT user_id, external_id, coalesce(metadata ->> 'connection', ''), metadata ? 'absent'
 		FROM tierkeeper.credentials
 		WHERE (provider, status) = ($2, 'active')
 		  AND user_id IN (SELECT user_id FROM tierkeeper.tier_grants WHERE scope = $1 AND revoked_at IS NULL)
-		ORDER BY external_id`, scope, providerAuth0)
-}
+		ORDER BY external_id`

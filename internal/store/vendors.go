@@ -102,44 +102,37 @@ func (s *Store) loadProjection(ctx context.Context, tx pgx.Tx, key TargetKey) (*
 		return nil, err
 	}
 	p := &Projection{HeldUntil: map[string]time.Time{}, Restored: restored}
-	target, err := selectFirst[Target](ctx, tx, `SELECT remote_id, connections, revision, notes
+	var target *Target
+	var holds []struct {
+		UserID string
+		Until  time.Time
+	}
+	batch, tenantID := &pgx.Batch{}, nullable(tenantOf(key.Scope))
+	queueFirst(batch, &target, `SELECT remote_id, connections, revision, notes
 		FROM tierkeeper.vendor_targets WHERE (vendor, scope) = ($1, $2)`, key.Vendor, key.Scope)
-	if err != nil {
+	queueFirst(batch, &p.Tenant, selectTenants+`WHERE id = $1`, tenantID)
+	queueAll(batch, &p.People, `SELECT u.id, u.email, u.display_name, array_agg(DISTINCT w.role COLLATE "C" ORDER BY w.role COLLATE "C")
+		FROM tierkeeper.wanted_roles w JOIN tierkeeper.users u ON u.id = w.user_id
+		WHERE (w.vendor, w.scope) = ($1, $2) GROUP BY u.id ORDER BY u.email`, key.Vendor, key.Scope)
+	queueAll(batch, &p.Placements, `SELECT user_id, subject, email, sent, held, problem
+		FROM tierkeeper.placements WHERE (vendor, scope) = ($1, $2) ORDER BY email, subject`, key.Vendor, key.Scope)
+	queueAll(batch, &holds, `SELECT user_id::text, max(held_until) FROM tierkeeper.tier_grants WHERE scope = $1 AND held_until > $2 GROUP BY user_id
+		UNION ALL SELECT '', held_until FROM tierkeeper.tenants WHERE id = $3 AND held_until > $2`, key.Scope, s.now(), tenantID)
+	if err := tx.SendBatch(ctx, batch).Close(); err != nil {
 		return nil, err
 	}
 	if target != nil {
 		p.Target = *target
 	}
-	if key.Scope != OperatorsScope {
-		if p.Tenant, err = tenantByID(ctx, tx, key.Scope); err != nil {
-			return nil, err
-		}
-		if p.Tenant == nil {
-			// A restored database may not have the tenant yet, and nil would mean the operators.
-			p.Tenant = &Tenant{ID: key.Scope, Deleted: true}
-		}
-	}
-	p.People, err = selectAll[Person](ctx, tx, `SELECT u.id, u.email, u.display_name, array_agg(DISTINCT w.role COLLATE "C" ORDER BY w.role COLLATE "C")
-		FROM tierkeeper.wanted_roles w JOIN tierkeeper.users u ON u.id = w.user_id
-		WHERE (w.vendor, w.scope) = ($1, $2) GROUP BY u.id ORDER BY u.email`, key.Vendor, key.Scope)
-	if err != nil {
-		return nil, err
-	}
-	p.Placements, err = selectAll[Placement](ctx, tx, `SELECT user_id, subject, email, sent, held, problem
-		FROM tierkeeper.placements WHERE (vendor, scope) = ($1, $2) ORDER BY email, subject`, key.Vendor, key.Scope)
-	if err != nil {
-		return nil, err
+	if key.Scope != OperatorsScope && p.Tenant == nil {
+		// A restored database may not have the tenant yet, and nil would mean the operators.
+		p.Tenant = &Tenant{ID: key.Scope, Deleted: true}
 	}
 	passOf(ctx, key).noteRead(p.Placements)
-	holds, err := selectAll[struct {
-		UserID string
-		Until  time.Time
-	}](ctx, tx, `SELECT user_id::text, max(held_until) FROM tierkeeper.tier_grants WHERE scope = $1 AND held_until > $2 GROUP BY user_id
-		UNION ALL SELECT '', held_until FROM tierkeeper.tenants WHERE id = $3 AND held_until > $2`, key.Scope, s.now(), nullable(tenantOf(key.Scope)))
 	for _, hold := range holds {
 		p.HeldUntil[hold.UserID] = hold.Until
 	}
-	return p, err
+	return p, nil
 }
 
 // Targets lists every organization and policy that should exist or has existed.
