@@ -13,6 +13,7 @@ import (
 
 	"github.com/tierkeeper/tierkeeper/api/v1alpha1"
 	"github.com/tierkeeper/tierkeeper/hack/sandbox"
+	"github.com/tierkeeper/tierkeeper/hack/sandbox/process"
 	auth0sim "github.com/tierkeeper/tierkeeper/hack/simulators/auth0"
 )
 
@@ -103,7 +104,7 @@ func (c *cluster) declareLeavers(ctx context.Context, p plan) error {
 		return err
 	}
 	c.declared = len(objects)
-	if err := c.awaitReady(ctx, c.declared); err != nil {
+	if err := c.awaitReady(ctx); err != nil {
 		return err
 	}
 	for i := range c.leavers {
@@ -122,17 +123,24 @@ func (c *cluster) declareLeavers(ctx context.Context, p plan) error {
 	return err
 }
 
-// awaitReady waits until this many objects are Ready at once, for as long as their number keeps growing.
-func (c *cluster) awaitReady(ctx context.Context, want int) error {
-	for most, grewAt := 0, time.Now(); ; time.Sleep(denialPause) {
-		ready, err := c.objects.count()
+// awaitReady waits until every declared object is Ready at once.
+func (c *cluster) awaitReady(ctx context.Context) error {
+	return c.await(ctx, denialPause, c.declared, c.objects.count)
+}
+
+// await waits until a count has reached want, for as long as it keeps growing.
+func (c *cluster) await(ctx context.Context, pause time.Duration, want int, count func() (int, error)) error {
+	for most, grewAt := 0, time.Now(); ; time.Sleep(pause) {
+		n, err := count()
 		switch {
-		case err != nil || ready >= want:
+		case err != nil || n >= want:
 			return err
-		case ready > most:
-			most, grewAt = ready, time.Now()
+		case n > most:
+			most, grewAt = n, time.Now()
+		case !c.Running(sandbox.Manager):
+			return fmt.Errorf("the manager has ended:\n%s", process.Tail(c.LogPath(sandbox.Manager)))
 		case ctx.Err() != nil || time.Since(grewAt) > waitLimit:
-			return errors.Join(fmt.Errorf("only %d of %d objects became Ready", ready, want), ctx.Err())
+			return errors.Join(fmt.Errorf("progress stopped at %d of %d", n, want), ctx.Err())
 		}
 	}
 }

@@ -3,6 +3,7 @@ package bench
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net/http"
 	"time"
@@ -19,6 +20,7 @@ const (
 	definitions = "/apis/apiextensions.k8s.io/v1/customresourcedefinitions"
 
 	operatorsPolicy = sandbox.Installation + "-operators"
+	stepPause       = 100 * time.Millisecond
 )
 
 func (c *cluster) copyDefinitions(ctx context.Context) error {
@@ -66,7 +68,7 @@ type imported struct {
 }
 
 func (c *cluster) timeImport(ctx context.Context, p plan, clients int) (result imported, err error) {
-	objects, already := p.all(), c.declared
+	objects, already := p.all(), c.declared+len(c.leavers)
 	c.declared += len(objects)
 	before, err := c.apiWrites(ctx)
 	if err != nil {
@@ -74,6 +76,13 @@ func (c *cluster) timeImport(ctx context.Context, p plan, clients int) (result i
 	}
 	cpuBefore, start := cpuByProgram(), time.Now()
 
+	// Grants are recorded well before they are Ready, and both stages must see revocations.
+	steps := func() (int, error) {
+		var rows int
+		dbErr := c.db.QueryRow(ctx, `SELECT count(*) FROM tierkeeper.tier_grants`).Scan(&rows)
+		ready, err := c.objects.count()
+		return rows + ready, errors.Join(err, dbErr)
+	}
 	work, working := errgroup.WithContext(ctx)
 	work.Go(func() error {
 		defer func() { result.created = time.Since(start) }()
@@ -81,7 +90,7 @@ func (c *cluster) timeImport(ctx context.Context, p plan, clients int) (result i
 	})
 	work.Go(func() error {
 		for n := 1; n <= revocationsPerPhase; n++ {
-			if err := c.awaitReady(working, already+len(objects)*n/(revocationsPerPhase+1)); err != nil {
+			if err := c.await(working, stepPause, already+(len(objects)+p.people())*n/(revocationsPerPhase+1), steps); err != nil {
 				return err
 			}
 			took, err := c.revoke(working)
@@ -89,9 +98,9 @@ func (c *cluster) timeImport(ctx context.Context, p plan, clients int) (result i
 				return err
 			}
 			result.revocations = append(result.revocations, took)
-			progress("%d%% are Ready; a revocation took %s", 100*n/(revocationsPerPhase+1), millis(took))
+			progress("%d%% done; a revocation took %s", 100*n/(revocationsPerPhase+1), millis(took))
 		}
-		return c.awaitReady(working, c.declared)
+		return c.awaitReady(working)
 	})
 	if err := work.Wait(); err != nil {
 		return result, err

@@ -21,11 +21,12 @@ func (c *cluster) heartbeat(ctx context.Context) (version int64, err error) {
 
 // awaitResync waits for the heartbeat after this one. Only the run's timeout bounds it, since it grows with the size.
 func (c *cluster) awaitResync(ctx context.Context, last int64) error {
-	for ; ; time.Sleep(resyncPause) {
+	for ; c.Running(sandbox.Manager); time.Sleep(resyncPause) {
 		if next, err := c.heartbeat(ctx); err != nil || next != last {
 			return err
 		}
 	}
+	return errors.New("the manager ended during its resync")
 }
 
 // stopManager returns the last heartbeat.
@@ -61,7 +62,7 @@ func (c *cluster) revokeDuringResync(ctx context.Context) (samples []time.Durati
 		return nil, err
 	}
 	progress("The restart and its resync took %s; revocations: %s", seconds(time.Since(start)), strings.Join(collect(samples, millis), ", "))
-	if err := c.awaitReady(ctx, c.declared); err != nil {
+	if err := c.awaitReady(ctx); err != nil {
 		return nil, err
 	}
 	_, err = c.settle(ctx)
