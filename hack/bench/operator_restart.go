@@ -126,6 +126,12 @@ func (c *cluster) allWrites(ctx context.Context) (w writes, err error) {
 	if w.api, err = c.apiWrites(ctx); err != nil {
 		return w, err
 	}
+	// Taking a lease is announced by an event on it.
+	var onLeases struct{ Items []struct{} }
+	if err := c.api.call(ctx, http.MethodGet, "/api/v1/events?fieldSelector=involvedObject.kind%3DLease", nil, &onLeases); err != nil {
+		return w, err
+	}
+	w.api["POST events"] -= len(onLeases.Items)
 	w.postgres, err = c.rowWrites(ctx)
 	return w, err
 }
