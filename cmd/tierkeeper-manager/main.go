@@ -9,6 +9,8 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"os"
+	"runtime/debug"
 	"strconv"
 
 	"github.com/go-logr/logr"
@@ -38,7 +40,13 @@ import (
 	"github.com/tierkeeper/tierkeeper/webhooks"
 )
 
+// gcPercent is below Go's 100 because most of the heap is the cache of objects, which is never garbage.
+const gcPercent = 50
+
 func main() {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(gcPercent)
+	}
 	var o options
 	command := &cobra.Command{
 		Use:   "tierkeeper-manager",

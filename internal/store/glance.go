@@ -15,6 +15,8 @@ func (s *Store) glance(ctx context.Context, queue func(*pgx.Batch)) error {
 	for statement := range strings.SplitSeq(beginRead, ";") {
 		batch.Queue(statement)
 	}
+	// These look up one object. In a large tenant Postgres would plan them anew each time, which takes longer than running them.
+	batch.Queue(`SET LOCAL plan_cache_mode = force_generic_plan`)
 	queue(batch)
 	for statement := range strings.SplitSeq(commitRead, ";") {
 		batch.Queue(statement)
