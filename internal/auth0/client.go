@@ -8,12 +8,13 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"net/netip"
 	"net/url"
 	"sync"
 	"time"
 
 	"github.com/auth0/go-auth0/management"
+
+	"github.com/tierkeeper/tierkeeper/internal/loopback"
 )
 
 const (
@@ -89,8 +90,7 @@ func parseURL(text string) (*url.URL, error) {
 		(u.Scheme != "https" && u.Scheme != "http") {
 		return nil, errors.New("the Auth0 URL must be like https://example.eu.auth0.com, with no path")
 	}
-	ip, _ := netip.ParseAddr(u.Hostname())
-	if u.Scheme == "http" && !ip.IsLoopback() && u.Hostname() != "localhost" {
+	if u.Scheme == "http" && !loopback.Host(u.Hostname()) {
 		return nil, errors.New("the Auth0 URL must use https, since the client secret is sent to it")
 	}
 	return &url.URL{Scheme: u.Scheme, Host: u.Host}, nil

@@ -9,7 +9,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
 	"net/url"
 	"os"
@@ -17,6 +16,8 @@ import (
 	"time"
 
 	"github.com/spf13/pflag"
+
+	"github.com/tierkeeper/tierkeeper/internal/loopback"
 )
 
 const (
@@ -60,7 +61,7 @@ func (f *hubFlags) address() (*url.URL, error) {
 	if err != nil || base.Scheme != "https" && base.Scheme != "http" || base.Hostname() == "" || base.User != nil || base.RawQuery != "" {
 		return nil, errors.New("the hub's address must look like https://hub.example, with no password or query")
 	}
-	if host := base.Hostname(); base.Scheme == "http" && host != "localhost" && !net.ParseIP(host).IsLoopback() {
+	if host := base.Hostname(); base.Scheme == "http" && !loopback.Host(host) {
 		return nil, fmt.Errorf("your token would travel to %s unencrypted; use https://, or kubectl port-forward and http://localhost", host)
 	}
 	return base, nil

@@ -13,6 +13,7 @@ import (
 	"sync/atomic"
 
 	"github.com/tierkeeper/tierkeeper/internal/decision"
+	"github.com/tierkeeper/tierkeeper/internal/loopback"
 )
 
 var callerNotAuthorized = &decision.Denial{
@@ -112,5 +113,5 @@ func (h *Handler) admitWorkload(w http.ResponseWriter, r *http.Request, method s
 // Loopback reports whether a listen address can be reached only from its own pod or machine.
 func Loopback(address string) bool {
 	host, _, err := net.SplitHostPort(address)
-	return err == nil && (host == "localhost" || net.ParseIP(host).IsLoopback())
+	return err == nil && loopback.Host(host)
 }

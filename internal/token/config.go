@@ -2,12 +2,13 @@ package token
 
 import (
 	"fmt"
-	"net/netip"
 	"net/url"
 	"slices"
 	"strings"
 
 	"github.com/spf13/pflag"
+
+	"github.com/tierkeeper/tierkeeper/internal/loopback"
 )
 
 // DefaultClaimNamespace prefixes the claims that the post-login Action sets.
@@ -66,8 +67,7 @@ func safeForKeys(issuer string) bool {
 	if err != nil || u.Hostname() == "" || u.User != nil || strings.ContainsAny(issuer, "?#") {
 		return false
 	}
-	ip, _ := netip.ParseAddr(u.Hostname())
-	return u.Scheme == "https" || u.Scheme == "http" && (ip.IsLoopback() || u.Hostname() == "localhost")
+	return u.Scheme == "https" || u.Scheme == "http" && loopback.Host(u.Hostname())
 }
 
 // locate returns an issuer as the rail's tokens spell it, and the URL of its keys.
