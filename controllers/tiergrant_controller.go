@@ -27,6 +27,8 @@ const (
 	// While burstSize grants wait their turn, a new one's first status waits for the vendors, for at most firstStatusPatience.
 	burstSize           = 20
 	firstStatusPatience = time.Minute
+	// soonestPutOffExpiry outlasts any backlog: a grant gets its timer only with its first status.
+	soonestPutOffExpiry = time.Hour
 )
 
 // TierGrantReconciler records TierGrants, and starts and ends them on time.
@@ -103,8 +105,11 @@ func (r *TierGrantReconciler) Reconcile(ctx context.Context, req ctrl.Request) (
 }
 
 // onlyAwaitsVendor reports whether a grant has just begun, and its first status would only say that a vendor is to follow.
-// One with an approval is left out, since status keeps the receipt.
+// One with an approval is left out, since status keeps the receipt; so is one about to expire, whose timer must not wait behind a backlog.
 func onlyAwaitsVendor(p *report, state *store.GrantState, now time.Time) bool {
+	if !p.next.IsZero() && p.next.Sub(now) < soonestPutOffExpiry {
+		return false
+	}
 	return p.before.CommonStatus().Phase == "" && state.InForce && state.Approval == nil && now.Sub(*state.Since) < firstStatusPatience &&
 		reasonOf(p.object, v1alpha1.ConditionReady) == v1alpha1.ReasonProgressing
 }
