@@ -20,7 +20,7 @@ func (p *auth0Pass) matchOrganization(ctx context.Context) error {
 	matched := p.state.Settled()
 	org, err := p.findOrganization(ctx)
 	if err != nil {
-		return err
+		return cmp.Or(p.stopPresuming(ctx, err), err)
 	}
 	enabled, err := p.Client.EnabledConnections(ctx, org.ID)
 	if err != nil {
@@ -38,6 +38,15 @@ func (p *auth0Pass) matchOrganization(ctx context.Context) error {
 	p.mismatch = errors.Join(p.updateOrganization(ctx, *org), p.matchConnections(ctx))
 	if p.mismatch == nil {
 		p.state.Revision = p.state.Tenant.Revision
+	}
+	return p.saveTarget(ctx)
+}
+
+// stopPresuming takes from the sidecars the organization that status showed, once Auth0 has said that it is not the tenant's.
+func (p *auth0Pass) stopPresuming(ctx context.Context, searchErr error) error {
+	why := problem.From(searchErr)
+	if !p.state.Presumed || why == nil || (why.Reason != v1alpha1.ReasonAlreadyExists && why.Reason != v1alpha1.ReasonVendorObjectNotFound) {
+		return nil
 	}
 	return p.saveTarget(ctx)
 }
@@ -99,6 +108,14 @@ func (p *auth0Pass) storedOrganization(ctx context.Context) (*auth0.Organization
 func (p *auth0Pass) takeOrganization(ctx context.Context, verb string, org auth0.Organization) error {
 	p.state.Target, p.verify = store.Target{RemoteID: org.ID}, true
 	p.state.Memory = auth0.Memory{Adopted: org.Adopted(), Named: p.state.Spec.OrganizationID != ""}
+	if p.state.Presumed {
+		// People are signing in, and a target without its connections would shut them out.
+		enabled, err := p.Client.EnabledConnections(ctx, org.ID)
+		if err != nil {
+			return err
+		}
+		p.state.SetEnabled(enabled)
+	}
 	return p.saveTarget(ctx, auth0OrganizationDeed(verb, nil, org))
 }
 

@@ -125,7 +125,7 @@ func (o *options) run(ctx context.Context) error {
 		controllers.Setup(mgr, controllers.Options{
 			Installation: o.installation, Namespace: o.namespace, Workers: workers, Mail: mail, SweepInterval: o.sweepInterval,
 			Key: key, Deletions: deletions, EmailOf: o.people.Email, HoldsLease: o.holdsLease,
-			Recorder: &store.Recorder{Store: rows, Rules: rulebook, ClusterID: clusterID, RenameGrace: o.renameGrace},
+			Recorder: &store.Recorder{Store: rows, Rules: rulebook, ClusterID: clusterID, RenameGrace: o.renameGrace, DefaultConnections: o.vendors.auth0Connections},
 		}),
 		mgr.Add(certificate),
 		mgr.AddHealthzCheck("ping", healthz.Ping),

@@ -50,7 +50,10 @@ func TestRestoredRowsGiveNothingUntilRecordedAgain(t *testing.T) {
 		"to a point in time": func(l *ledger) Candidacy { return Candidacy{Seen: l.head() + 1} },
 	} {
 		t.Run(name, func(t *testing.T) {
-			l, key := newLedger(t), TargetKey{Cloudflare, OperatorsScope}
+			l, by := supportDesk(t)
+			key := TargetKey{Cloudflare, OperatorsScope}
+			_, err := l.impersonate(by, "owner", "acme")
+			ok(t, err)
 			recordAll := func() {
 				began, err := l.BeginPass(t.Context())
 				ok(t, errors.Join(err, l.FinishPass(t.Context(), began)))
@@ -66,7 +69,10 @@ func TestRestoredRowsGiveNothingUntilRecordedAgain(t *testing.T) {
 			}
 			recordAll()
 			ok(t, lead(l.Recorder, Candidacy{Seen: l.head()}, true, func() { want(false) }))
+			same(t, "impersonations after a mere change of leader", l.mirroredImpersonations(), 1)
 			ok(t, lead(l.Recorder, restore(l), true, func() { want(true); recordAll(); want(false) }))
+			same(t, "impersonations after the restore", l.mirroredImpersonations(), 0)
+			l.wantRows(`SELECT after ->> 'endReason' FROM tierkeeper.audit_log WHERE action = 'impersonation.ended'`, "DatabaseRestored")
 		})
 	}
 }

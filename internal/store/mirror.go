@@ -28,7 +28,7 @@ func (s *Store) ReadDirectory(ctx context.Context, version int64) (position Posi
 
 const (
 	selectMirroredTenants = `SELECT t.id::text, t.slug, t.suspended_at IS NOT NULL, t.sign_in,
-			coalesce(v.remote_id, ''), coalesce(v.connections, '{}'), t.display_name,
+			coalesce(v.presumed_id, v.remote_id, ''), coalesce(v.connections, '{}'), t.display_name,
 			(SELECT jsonb_object_agg(r ->> 'name', r -> 'capabilities') FROM jsonb_array_elements(t.spec -> 'roles') r),
 			nullif(t.config, '{}'),
 			(SELECT array_agg(a.value ORDER BY a.value COLLATE "C") FROM tierkeeper.magic_link_allowlist a WHERE a.tenant_id = t.id)

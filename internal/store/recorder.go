@@ -23,6 +23,8 @@ type Recorder struct {
 	// RenameGrace is how long a seat waits for its holder after an object is deleted.
 	// GitOps tools rename by deleting first and creating a moment later.
 	RenameGrace time.Duration
+	// DefaultConnections are the Auth0 connections of a tenant that lists none.
+	DefaultConnections []string
 }
 
 // write refuses to record in a database that may be another installation's, or of a newer schema.

@@ -9,21 +9,21 @@ import (
 	"github.com/tierkeeper/tierkeeper/api/v1alpha1"
 )
 
-// crowd adds 10,000 people to the only tenant, each with a row in every table.
+// crowd adds 10,000 people to acme, each with a row in every table.
 const crowd = `
 	INSERT INTO tierkeeper.users (id, email, object_name, cluster_id)
 	SELECT gen_random_uuid(), n || '@acme.example', 'crowd' || n, 'crowd' FROM generate_series(1, 10000) n;
 	INSERT INTO tierkeeper.credentials (user_id, provider, external_id, status)
 	SELECT id, 'auth0', object_name, 'active' FROM tierkeeper.users WHERE cluster_id = 'crowd';
 	INSERT INTO tierkeeper.tier_grants (id, user_id, tier, tenant_id, granted_at, object_namespace, object_name)
-	SELECT u.id, u.id, 'T4A', t.id, now(), 'admin', u.object_name FROM tierkeeper.users u, tierkeeper.tenants t WHERE u.cluster_id = 'crowd';
+	SELECT u.id, u.id, 'T4A', t.id, now(), 'admin', u.object_name FROM tierkeeper.users u, tierkeeper.tenants t WHERE u.cluster_id = 'crowd' AND t.slug = 'acme';
 	INSERT INTO tierkeeper.grant_objects (namespace, name, spec, created_at, cluster_id, phase, user_id, scope, row_id)
 	SELECT 'admin', u.object_name, jsonb_build_object('member', u.object_name, 'tier', 'T4A', 'tenant', 'acme'), now(), 'crowd', 'Active', u.id, t.id, u.id
-	FROM tierkeeper.users u, tierkeeper.tenants t WHERE u.cluster_id = 'crowd';
+	FROM tierkeeper.users u, tierkeeper.tenants t WHERE u.cluster_id = 'crowd' AND t.slug = 'acme';
 	INSERT INTO tierkeeper.placements (vendor, scope, user_id, subject, email, sent, held)
-	SELECT 'Auth0', t.id, u.id, u.object_name, u.email, '{T4A}', '{T4A}' FROM tierkeeper.users u, tierkeeper.tenants t WHERE u.cluster_id = 'crowd';
+	SELECT 'Auth0', t.id, u.id, u.object_name, u.email, '{T4A}', '{T4A}' FROM tierkeeper.users u, tierkeeper.tenants t WHERE u.cluster_id = 'crowd' AND t.slug = 'acme';
 	INSERT INTO tierkeeper.invitations (id, user_id, tenant_id, email, roles, status, created_at, expires_at)
-	SELECT u.id, u.id, t.id, u.email, '{T4A}', 'pending', now(), now() FROM tierkeeper.users u, tierkeeper.tenants t WHERE u.cluster_id = 'crowd';
+	SELECT u.id, u.id, t.id, u.email, '{T4A}', 'pending', now(), now() FROM tierkeeper.users u, tierkeeper.tenants t WHERE u.cluster_id = 'crowd' AND t.slug = 'acme';
 	INSERT INTO tierkeeper.changes (version, kind) SELECT n, 'users' FROM generate_series(1, 10000) n`
 
 // A first sync fills tables that were never analyzed, through statements that were prepared while they were empty.
@@ -117,4 +117,42 @@ func TestALargeSuspensionEndsAccessAtOnceAndClosesRowsInBatches(t *testing.T) {
 		SELECT count(*) FILTER (WHERE kind = 'tier_grants') || ' ' || bool_or(kind = 'tenants')
 		FROM tierkeeper.changes WHERE version > $1 GROUP BY version ORDER BY version`, before),
 		[]string{fmt.Sprint(suspendBatch, " true"), fmt.Sprint(suspendBatch, " false"), "1 false"})
+}
+
+func TestASuspensionThatIsCutShortEndsImpersonationsForGood(t *testing.T) {
+	l, by := supportDesk(t)
+	l.exec(`SET LOCAL session_replication_role = replica;` + strings.ReplaceAll(crowd, "10000", fmt.Sprint(2*suspendBatch)))
+	acme := &v1alpha1.Tenant{Spec: tenantSpec{Suspended: true}}
+	acme.Name = "acme"
+	// As many as cannot all be in the first batch.
+	for n := range suspendBatch + 1 {
+		_, err := l.impersonate(by, fmt.Sprint(n+1), "acme")
+		ok(t, err)
+	}
+	_, err := l.impersonate(by, "owner", "globex")
+	ok(t, err)
+	// Only the transaction that suspends the tenant gets to close rows.
+	l.exec(`CREATE FUNCTION crash() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+			ASSERT EXISTS (SELECT FROM tierkeeper.tenants WHERE xmin = pg_current_xact_id()::xid);
+			RETURN NULL;
+		END $$;
+		CREATE TRIGGER crash AFTER UPDATE OF revoked_at ON tierkeeper.tier_grants EXECUTE FUNCTION crash()`)
+	if _, err := l.RecordTenant(t.Context(), acme); err == nil {
+		t.Fatal("the suspension was not cut short")
+	}
+	l.wantAccess("oncall@acme.example T3", "owner@acme.example T4A globex")
+	l.wantRows(`SELECT DISTINCT slug FROM tierkeeper.impersonation_tokens JOIN tierkeeper.tenants t ON t.id = tenant_id WHERE ended_at IS NULL`, "globex")
+}
+
+func TestAnEditThatChangesNoVerdictReadsNoGrant(t *testing.T) {
+	l := newLedger(t)
+	l.tenant("acme", tenantSpec{})
+	l.seat("owner")
+	// Judging the grant would put this right.
+	const message = `SELECT message FROM tierkeeper.grant_objects`
+	l.exec(`UPDATE tierkeeper.grant_objects SET message = 'not judged'`)
+	l.tenant("acme", tenantSpec{DisplayName: "Acme", Seats: new(int32(5))})
+	l.wantRows(message, "not judged")
+	l.tenant("acme", tenantSpec{EmailDomains: []string{"acme.example"}})
+	l.wantRows(`SELECT (message = 'not judged')::text FROM tierkeeper.grant_objects`, "false")
 }

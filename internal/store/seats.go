@@ -8,7 +8,7 @@ import (
 )
 
 // admitBatch bounds how long additions hold the writers' lock, which a revocation may be waiting for.
-// Each grant that starts is reconciled in turn, and that admits the next batch.
+// The next batch is admitted when the Tenant, which each start wakes, or a waiting grant is recorded again.
 const admitBatch = 100
 
 // startable picks, in the order of the queue, the first $2 waiting grants of scope $1 that no duplicate is ahead of.

@@ -12,7 +12,10 @@ const suspendBatch = 100
 type grantKey struct{ Namespace, Name string }
 
 // beginSuspension judges the first grants of a tenant that is suspended, and returns the others.
-func (r *Recorder) beginSuspension(ctx context.Context, t *txn, slug string) ([]grantKey, error) {
+func (r *Recorder) beginSuspension(ctx context.Context, t *txn, id, slug string) ([]grantKey, error) {
+	// Closing a row would end these too, but the tenant may be resumed before every row has closed.
+	t.queue(`SELECT tierkeeper.end_impersonation(id, $2, 'TargetLostAccess') FROM tierkeeper.impersonation_tokens
+		WHERE ended_at IS NULL AND tenant_id = $1`, id, t.now)
 	keys, err := selectAll[grantKey](ctx, t, `SELECT namespace, name FROM tierkeeper.grant_objects WHERE tenant = $1`, slug)
 	if err != nil {
 		return nil, err

@@ -62,16 +62,21 @@ func (r *Recorder) RecordTenant(ctx context.Context, tenant *v1alpha1.Tenant) (O
 		if err := r.requireOfTenant(ctx, t, tenant, row); err != nil {
 			return err
 		}
-		if changed && tenant.Spec.Suspended {
-			unsettled, err = r.beginSuspension(ctx, t, tenant.Name)
+		if !changed {
+			// A seat that was held for a rename may have come free.
+			t.actor = actorSystem
+			return r.admit(ctx, t, id)
+		}
+		r.presumeOrganization(t, id, row, tenant)
+		switch {
+		case row != nil && !row.Deleted && rules.SameVerdicts(row.Spec, tenant.Spec):
+			// There may be more seats.
+			return r.admit(ctx, t, id)
+		case tenant.Spec.Suspended:
+			unsettled, err = r.beginSuspension(ctx, t, id, tenant.Name)
 			return err
 		}
-		if changed {
-			return r.settle(ctx, t, `g.tenant = $1`, tenant.Name)
-		}
-		// A seat that was held for a rename may have come free.
-		t.actor = actorSystem
-		return r.admit(ctx, t, id)
+		return r.settle(ctx, t, `g.tenant = $1`, tenant.Name)
 	})
 	if err != nil {
 		return outcome, err

@@ -52,8 +52,9 @@ func updateVendor(t *txn, key TargetKey, update VendorUpdate) {
 		t.queue(`MERGE INTO tierkeeper.vendor_targets t
 			USING (VALUES ($1::text, $2::text, $3::text, coalesce($4::text[], '{}'), $5::bigint, $6::jsonb)) v (vendor, scope, remote_id, connections, revision, notes)
 			ON (t.vendor, t.scope) = (v.vendor, v.scope)
-			WHEN MATCHED AND (t.remote_id, t.connections, t.revision, t.notes) <> (v.remote_id, v.connections, v.revision, v.notes) THEN
-				UPDATE SET remote_id = v.remote_id, connections = v.connections, revision = v.revision, notes = v.notes
+			WHEN MATCHED AND (t.presumed_id IS NOT NULL
+					OR (t.remote_id, t.connections, t.revision, t.notes) <> (v.remote_id, v.connections, v.revision, v.notes)) THEN
+				UPDATE SET presumed_id = NULL, remote_id = v.remote_id, connections = v.connections, revision = v.revision, notes = v.notes
 			WHEN NOT MATCHED THEN INSERT VALUES (v.vendor, v.scope, v.remote_id, v.connections, v.revision, v.notes)`,
 			key.Vendor, key.Scope, target.RemoteID, target.Connections, target.Revision, notes)
 	}

@@ -73,6 +73,8 @@ type Projection struct {
 	HeldUntil map[string]time.Time
 	// Restored is true while People and Placements may name someone who has since lost access.
 	Restored bool
+	// Presumed is true while sidecars go by the organization that the Tenant's status showed. Saving a Target ends that.
+	Presumed bool
 }
 
 // Wanted reports whether the vendor should have an object for this scope at all.
@@ -102,13 +104,16 @@ func (s *Store) loadProjection(ctx context.Context, tx pgx.Tx, key TargetKey) (*
 		return nil, err
 	}
 	p := &Projection{HeldUntil: map[string]time.Time{}, Restored: restored}
-	var target *Target
+	var target *struct {
+		Target
+		Presumed bool
+	}
 	var holds []struct {
 		UserID string
 		Until  time.Time
 	}
 	batch, tenantID := &pgx.Batch{}, nullable(tenantOf(key.Scope))
-	queueFirst(batch, &target, `SELECT remote_id, connections, revision, notes
+	queueFirst(batch, &target, `SELECT remote_id, connections, revision, notes, presumed_id IS NOT NULL
 		FROM tierkeeper.vendor_targets WHERE (vendor, scope) = ($1, $2)`, key.Vendor, key.Scope)
 	queueFirst(batch, &p.Tenant, selectTenants+`WHERE id = $1`, tenantID)
 	queueAll(batch, &p.People, `SELECT u.id, u.email, u.display_name, array_agg(DISTINCT w.role COLLATE "C" ORDER BY w.role COLLATE "C")
@@ -122,7 +127,7 @@ func (s *Store) loadProjection(ctx context.Context, tx pgx.Tx, key TargetKey) (*
 		return nil, err
 	}
 	if target != nil {
-		p.Target = *target
+		p.Target, p.Presumed = target.Target, target.Presumed
 	}
 	if key.Scope != OperatorsScope && p.Tenant == nil {
 		// A restored database may not have the tenant yet, and nil would mean the operators.

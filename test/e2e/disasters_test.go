@@ -264,8 +264,10 @@ func databaseLost(w *world) {
 	invited := invitation()
 	defer w.throughout("the sidecar lets no leaver back in", w.lets(false, w.SidecarURL, out))()
 	defer w.throughout("the vendors let no leaver back in", w.atVendors(false, "db", leavers...))()
-	defer w.throughout("Access logins go on", w.lets(true, w.SidecarURL, map[string]http.Header{"db-kept": w.accessLogin("db-kept")}))()
-	dumpRecovered := w.throughout("the dump locks nobody out", w.lets(true, w.SidecarURL, in))
+	defer w.throughout("nobody is locked out", w.lets(true, w.SidecarURL, in))()
+	newerIn := w.lets(true, w.SidecarURL, w.logins("db-newer", "db-newer"))
+	await.Until(w, "the sidecar to let the newer tenant in", newerIn)
+	defer w.throughout("a tenant that is newer than the dump stays open", newerIn)()
 	defer w.throughout("the vendors lose nobody", w.atVendors(true, "db", "db-kept", "db-invited"))()
 	defer w.throughout("the vendors lose no newcomer", w.atVendors(true, "db-newer", "db-newer"))()
 	recovered := func(newcomer string) {
@@ -302,15 +304,12 @@ func databaseLost(w *world) {
 	await.Until(w, "the new sidecar to load", w.lets(true, fresh.URL, in))
 	await.Until(w, "the late revocation to reach the vendors", w.atVendors(false, "db", "db-late"))
 
-	dumpRecovered()
-
-	// An empty database, under a manager that runs on. Auth0 logins need their organization to be found again.
+	// An empty database, under a manager that runs on.
 	await.Until(w, "the schema to be dropped", func() error {
 		_, err := w.db.Exec(w.Context(), dropSchema)
 		return err
 	})
 	recovered("db-after-loss")
-	await.Until(w, "Auth0 logins to work", w.lets(true, w.SidecarURL, in))
 }
 
 func (w *world) logged(c sandbox.Component, text string) {
