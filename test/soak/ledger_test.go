@@ -6,6 +6,7 @@ import (
 	"maps"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -133,6 +134,16 @@ func (e entry) name() string {
 	return name
 }
 
+var emailField = regexp.MustCompile(`"email": "[^"]*"`)
+
+// own returns an image less what is not the target's own: a grant shows its Member's email, whose changes are the Member's rows.
+func (e entry) own(image string) string {
+	if strings.HasPrefix(e.Action, "grant.") {
+		return emailField.ReplaceAllString(image, "")
+	}
+	return image
+}
+
 // changed checks that an entry carries on from the last one about the same thing, so that no change is missing or there twice.
 func (r *run) changed(e entry) error {
 	last, known := r.ledger.latest[e.TargetID]
@@ -142,7 +153,7 @@ func (r *run) changed(e entry) error {
 	switch {
 	case known == (verb == "created"),
 		gone && verb != "restored" && (verb != "deleted" || last.Action != "member.blocked"),
-		known && !gone && (verb == "restored" || e.Before != last.After || e.Before == e.After):
+		known && !gone && (verb == "restored" || e.own(e.Before) != e.own(last.After) || e.Before == e.After):
 		return fmt.Errorf("a change is missing or repeated: %s to %s follows %s to %s", e.Before, e.After, last.Action, last.After)
 	case !strings.HasPrefix(e.Action, "tenant.") || e.After == "":
 		return nil
