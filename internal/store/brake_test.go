@@ -87,3 +87,16 @@ func TestOnlyItsCodeReleasesAHold(t *testing.T) {
 	same(t, "the old code confirms again", l.confirm(code), false)
 	l.wantRows(`SELECT action FROM tierkeeper.audit_log ORDER BY id`, "brake.held", "brake.confirmed", "brake.held")
 }
+
+func TestBrakeDoesNotHoldSomeoneRevokedByName(t *testing.T) {
+	l := newLedger(t)
+	l.recordEverything()
+	same(t, "removable while the whole policy is strange", l.removable(3, 3), 0)
+
+	l.member("revoked", memberSpec{Email: strangersNumbered(1)[0].Name})
+	revoked := operatorGrant("revoked")
+	revoked.Revoked = true
+	l.grant("revoked", revoked)
+	same(t, "removable once a grant names one", l.removable(3, 3), 1)
+	l.wantRows(`SELECT name FROM tierkeeper.strangers WHERE state = 'held' ORDER BY 1`, "stranger01@other.example", "stranger02@other.example")
+}

@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"slices"
 
 	"github.com/tierkeeper/tierkeeper/internal/rules"
 )
@@ -46,6 +47,12 @@ func (s *Store) ReviewStrangers(ctx context.Context, key TargetKey, sighting Sig
 	return s.reviewStrangers(ctx, key, sighting.Strangers, state)
 }
 
+// selectEndedByName lists those whose access to a scope an object has ended. A vendor that still holds one, as it
+// may when the database was lost with its placements, is not waited for by the brake.
+const selectEndedByName = `SELECT u.email FROM tierkeeper.grant_objects g JOIN tierkeeper.users u ON u.id = g.user_id
+	WHERE g.scope = $1 AND g.phase IN ('Revoked', 'Expired', 'Suspended')
+		AND NOT EXISTS (SELECT FROM tierkeeper.tier_grants r WHERE (r.user_id, r.scope) = (g.user_id, g.scope) AND r.revoked_at IS NULL)`
+
 // reviewStrangers stores who is present. Those not yet held or confirmed get the given state, or with none may go.
 func (s *Store) reviewStrangers(ctx context.Context, key TargetKey, present []Stranger, state strangerState) (removable []Stranger, err error) {
 	err = s.write(ctx, func(ctx context.Context, t *txn) error {
@@ -53,10 +60,18 @@ func (s *Store) reviewStrangers(ctx context.Context, key TargetKey, present []St
 		if err != nil {
 			return err
 		}
-		var newlyHeld []string
+		var named, newlyHeld []string
+		if len(present) > 0 && state != strangerKept {
+			if named, err = selectColumn[string](ctx, t, selectEndedByName, key.Scope); err != nil {
+				return err
+			}
+			slices.Sort(named)
+		}
 		for _, stranger := range present {
 			was, next := before[stranger.Subject], state
-			if state != strangerKept && (was == strangerHeld || was == strangerConfirmed) {
+			if _, asked := slices.BinarySearch(named, stranger.Name); asked {
+				next = ""
+			} else if state != strangerKept && (was == strangerHeld || was == strangerConfirmed) {
 				// A hold that has shrunk is still the same hold.
 				next = was
 			}
