@@ -128,9 +128,17 @@ func (c *cluster) awaitReady(ctx context.Context) error {
 	return c.await(ctx, denialPause, c.declared, c.objects.count)
 }
 
+// idle spaces out polls and samples, so that they do not load what they measure.
+func idle(ctx context.Context, pause time.Duration) {
+	select {
+	case <-ctx.Done():
+	case <-time.After(pause):
+	}
+}
+
 // await waits until a count has reached want, for as long as it keeps growing.
 func (c *cluster) await(ctx context.Context, pause time.Duration, want int, count func() (int, error)) error {
-	for most, grewAt := 0, time.Now(); ; time.Sleep(pause) {
+	for most, grewAt := 0, time.Now(); ; idle(ctx, pause) {
 		n, err := count()
 		switch {
 		case err != nil || n >= want:

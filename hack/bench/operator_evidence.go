@@ -104,7 +104,7 @@ func (c *cluster) settle(ctx context.Context) (last counts, err error) {
 // rowWrites reads Postgres's own count of the rows inserted, updated and deleted, less the heartbeat's table.
 // A session reports its counts at the latest as it ends, so the manager must have stopped.
 func (c *cluster) rowWrites(ctx context.Context) (found counts, err error) {
-	time.Sleep(resyncPause)
+	idle(ctx, resyncPause)
 	err = c.db.QueryRow(ctx, `SELECT jsonb_object_agg(relname, n_tup_ins + n_tup_del + CASE relname WHEN 'installation' THEN 0 ELSE n_tup_upd END)
 		FROM pg_stat_user_tables`).Scan(&found)
 	if err == nil && found["tier_grants"] == 0 {

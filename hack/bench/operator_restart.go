@@ -21,7 +21,7 @@ func (c *cluster) heartbeat(ctx context.Context) (version int64, err error) {
 
 // awaitResync waits for the heartbeat after this one. Only the run's timeout bounds it, since it grows with the size.
 func (c *cluster) awaitResync(ctx context.Context, last int64) error {
-	for ; c.Running(sandbox.Manager); time.Sleep(resyncPause) {
+	for ; c.Running(sandbox.Manager); idle(ctx, resyncPause) {
 		if next, err := c.heartbeat(ctx); err != nil || next != last {
 			return err
 		}
@@ -53,7 +53,7 @@ func (c *cluster) revokeDuringResync(ctx context.Context) (samples []time.Durati
 			return nil, err
 		}
 		samples = append(samples, took)
-		time.Sleep(2 * resyncPause)
+		idle(ctx, 2 * resyncPause)
 		if beat, err = c.heartbeat(ctx); err != nil {
 			return nil, err
 		}

@@ -13,7 +13,7 @@ import (
 func TestWidened(t *testing.T) {
 	type terms = v1alpha1.GrantTerms
 	start := time.Date(2027, 1, 4, 0, 0, 0, 0, time.UTC)
-	at := func(hours time.Duration) *metav1.Time { return &metav1.Time{Time: start.Add(hours * time.Hour)} }
+	at := func(hours int) *metav1.Time { return &metav1.Time{Time: start.Add(time.Duration(hours) * time.Hour)} }
 	approved := &terms{
 		Email: "owner@acme.example", Tier: "T4A", Tenant: "acme", Roles: []v1alpha1.RoleName{"engineer"}, Scopes: []string{"a", "b"},
 		Credentials: []v1alpha1.Credential{{Provider: "auth0", ExternalID: "own"}, {Provider: "auth0", ExternalID: "stolen", Revoked: true}},
