@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"maps"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -14,9 +13,6 @@ import (
 	"github.com/tierkeeper/tierkeeper/internal/problem"
 	"github.com/tierkeeper/tierkeeper/internal/store"
 )
-
-// installationsPolicyName matches the name that any installation gives to a policy of its own.
-var installationsPolicyName = regexp.MustCompile(`^\S+(` + operatorsSuffix + `|` + tenantInfix + `\S+)$`)
 
 // sharedID is the existing policy that the scope should use. It is empty for one of its own, or none.
 func (p *policyPass) sharedID() string {
@@ -154,7 +150,7 @@ func (p *policyPass) joinPolicy(ctx context.Context) (*cloudflare.Policy, error)
 		return nil, problem.Stalling(v1alpha1.ReasonAlreadyExists,
 			"The Access policy %s belongs to %s and cannot be shared. Name another in %s, or remove that setting.", policy.ID, owner, p.policySetting())
 	}
-	if policy.Name != p.policyName() && installationsPolicyName.MatchString(policy.Name) {
+	if policy.Name != p.policyName() && cloudflare.IsOwnName(policy.Name) {
 		return nil, problem.Stalling(v1alpha1.ReasonAlreadyExists,
 			"The Access policy %.100q is named like another Tierkeeper installation's own, which cannot be shared. Name another in %s. If it was made by hand, rename it in the Zero Trust dashboard so that it neither ends in %q nor contains %q.",
 			policy.Name, p.policySetting(), operatorsSuffix, tenantInfix)

@@ -111,3 +111,19 @@ func readPages[T any](read func(page ...management.RequestOption) ([]T, error)) 
 	}
 	return all, false, nil
 }
+
+// readCheckpoints reads a list of any length by cursor. It ends either with no cursor or with an empty page.
+func readCheckpoints[T any](read func(page ...management.RequestOption) (items []T, next string, err error)) ([]T, error) {
+	var all []T
+	for page := []management.RequestOption{management.Take(pageSize)}; ; {
+		items, next, err := read(page...)
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, items...)
+		if next == "" || len(items) == 0 {
+			return all, nil
+		}
+		page = []management.RequestOption{management.Take(pageSize), management.From(next)}
+	}
+}

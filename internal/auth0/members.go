@@ -33,22 +33,22 @@ type Member struct {
 
 // Members lists an organization's members. The list runs some seconds behind, so it proves nothing about a recent change.
 func (c *Client) Members(ctx context.Context, orgID string) ([]Member, error) {
+	listed, err := c.listMembers(ctx, orgID)
 	var members []Member
-	first := []management.RequestOption{management.Take(pageSize), management.IncludeFields("user_id", "email", "roles")}
-	for options := first; ; {
-		list, err := c.api.Organization.Members(ctx, orgID, options...)
-		if err != nil {
-			return nil, explain("list the organization's members", err)
-		}
-		for _, m := range list.Members {
-			members = append(members, Member{m.GetUserID(), address.Normalize(m.GetEmail()), ourRoles(m.Roles, (*management.OrganizationMemberListRole).GetName)})
-		}
-		// The list ends either with no cursor or with an empty page.
-		if list.Next == "" || len(list.Members) == 0 {
-			return members, nil
-		}
-		options = append(slices.Clip(first), management.From(list.Next))
+	for _, m := range listed {
+		members = append(members, Member{m.GetUserID(), address.Normalize(m.GetEmail()), ourRoles(m.Roles, (*management.OrganizationMemberListRole).GetName)})
 	}
+	return members, err
+}
+
+func (c *Client) listMembers(ctx context.Context, orgID string) ([]management.OrganizationMember, error) {
+	return readCheckpoints(func(page ...management.RequestOption) ([]management.OrganizationMember, string, error) {
+		list, err := c.api.Organization.Members(ctx, orgID, append(page, management.IncludeFields("user_id", "email", "roles"))...)
+		if err != nil {
+			return nil, "", explain("list the organization's members", err)
+		}
+		return list.Members, list.Next, nil
+	})
 }
 
 // MemberRoles returns those of our roles that an account holds in an organization, which is none for a non-member.

@@ -102,8 +102,12 @@ func foundOrganization(o *management.Organization, err error) (*Organization, er
 	if err != nil {
 		return nil, unlessAbsent(explain("read the organization", err))
 	}
+	return new(organizationOf(o)), nil
+}
+
+func organizationOf(o *management.Organization) Organization {
 	branding := Branding{LogoURL: o.GetBranding().GetLogoURL(), Colors: o.GetBranding().GetColors()}
-	return &Organization{ID: o.GetID(), Name: o.GetName(), DisplayName: o.GetDisplayName(), Branding: branding, Metadata: o.GetMetadata()}, nil
+	return Organization{ID: o.GetID(), Name: o.GetName(), DisplayName: o.GetDisplayName(), Branding: branding, Metadata: o.GetMetadata()}
 }
 
 // CreateOrganization makes an organization and returns its ID.

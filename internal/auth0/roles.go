@@ -12,6 +12,9 @@ import (
 // rolePrefix turns one of our roles into its name at Auth0. Roles without it are never touched.
 const rolePrefix = "tierkeeper:"
 
+// OurRole returns what follows tierkeeper: in the name of a role at Auth0, and whether it starts so.
+func OurRole(name string) (string, bool) { return strings.CutPrefix(name, rolePrefix) }
+
 // roleLookup finds the ID of one of our roles, or returns an empty one.
 type roleLookup func(ctx context.Context, role string) (string, error)
 

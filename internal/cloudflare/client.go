@@ -125,18 +125,24 @@ func (c *Client) policyOf(ctx context.Context, applicationID, id string) (*Polic
 
 // Policies lists the reusable policies. A token that may not read them can get an empty list.
 func (c *Client) Policies(ctx context.Context) ([]Policy, error) {
-	var all []Policy
+	policies, err := list[Policy](ctx, c, listPolicies, "/policies")
+	for i := range policies {
+		policies[i].readAt = time.Now()
+	}
+	return policies, err
+}
+
+// list reads every page of a list.
+func list[T any](ctx context.Context, c *Client, op operation, path string) ([]T, error) {
+	var all []T
 	for page := 1; page <= maxPages; page++ {
-		var policies []Policy
-		info, err := c.call(ctx, listPolicies, request{method: http.MethodGet, path: fmt.Sprintf("/policies?page=%d&per_page=%d", page, pageSize)}, &policies)
+		var items []T
+		info, err := c.call(ctx, op, request{method: http.MethodGet, path: fmt.Sprintf("%s?page=%d&per_page=%d", path, page, pageSize)}, &items)
 		if err != nil {
 			return nil, err
 		}
-		for _, policy := range policies {
-			policy.readAt = time.Now()
-			all = append(all, policy)
-		}
-		last := len(policies) < pageSize
+		all = append(all, items...)
+		last := len(items) < pageSize
 		if info != nil && info.TotalPages > 0 {
 			last = page >= info.TotalPages
 		}
@@ -144,7 +150,7 @@ func (c *Client) Policies(ctx context.Context) ([]Policy, error) {
 			return all, nil
 		}
 	}
-	return nil, listPolicies.explain(errUnreadable)
+	return nil, op.explain(errUnreadable)
 }
 
 // CreatePolicy makes a reusable allow policy that matches no one, so that one made by a call
