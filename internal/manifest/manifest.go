@@ -2,9 +2,11 @@
 package manifest
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/tierkeeper/tierkeeper/api/v1alpha1"
@@ -18,7 +20,9 @@ type Options struct {
 	// Namespace is that of a TierGrant that names none.
 	Namespace string
 	Rules     rules.Rulebook
-	Now       time.Time
+	// WarnOnConflict is the manager's --admission-conflicts=warn.
+	WarnOnConflict bool
+	Now            time.Time
 }
 
 // Set is what some files declare, in their order. An object that the schema refuses is only among the findings.
@@ -29,6 +33,8 @@ type Set struct {
 	Findings []Finding
 	// Files counts the files read, Objects our objects in them, valid or not, and Others the other documents.
 	Files, Objects, Others int
+
+	declared map[string]Source // by label, valid or not
 }
 
 // Declared is an object and where it is written.
@@ -81,4 +87,44 @@ func (f Finding) String() string {
 // Errors returns the findings that are more than warnings.
 func (s *Set) Errors() []Finding {
 	return slices.DeleteFunc(slices.Clone(s.Findings), func(f Finding) bool { return f.Severity != Error })
+}
+
+// The reasons of findings that do not come from the rulebook.
+const (
+	reasonUnreadable    = "Unreadable"
+	reasonNotRead       = "NotRead"
+	reasonUnknownKind   = "UnknownKind"
+	reasonUnknownField  = "UnknownField"
+	reasonRepeatedField = "RepeatedField"
+	reasonDeclaredTwice = "DeclaredTwice"
+	reasonInvalid       = "Invalid"
+	reasonNoAuthority   = "GrantorWithoutAuthority"
+)
+
+// lineOf returns the line of a field or, if it is not written, of the nearest one around it.
+func (s Source) lineOf(field string) int {
+	for field != "" {
+		if line, written := s.lines[field]; written {
+			return line
+		}
+		field = field[:max(0, strings.LastIndexAny(field, ".["))]
+	}
+	return s.Line
+}
+
+func (s *Set) report(severity Severity, at Source, field, reason, message string) {
+	s.Findings = append(s.Findings, Finding{severity, at.File, at.lineOf(field), at.label, field, reason, message})
+}
+
+func (s *Set) sortFindings() {
+	slices.SortStableFunc(s.Findings, func(a, b Finding) int {
+		return cmp.Or(cmp.Compare(a.File, b.File), cmp.Compare(a.Line, b.Line), cmp.Compare(a.Field, b.Field), cmp.Compare(a.Message, b.Message))
+	})
+}
+
+func label(kind, namespace, name string) string {
+	if namespace != "" {
+		name = namespace + "/" + name
+	}
+	return strings.TrimSpace(kind + " " + name)
 }

@@ -62,6 +62,7 @@ func (s *session) root() *cobra.Command {
 		s.explainCommand(),
 		s.inviteCommand(),
 		s.brakeCommand(),
+		s.validateCommand(),
 		s.doctorCommand(),
 		s.versionCommand(),
 	)
