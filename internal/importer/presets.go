@@ -33,7 +33,10 @@ type Preset func(ctx context.Context, file File, options Options) (*Source, erro
 
 // Presets holds every preset by its name.
 var Presets = map[string]Preset{
+	"board":      readBoard,
 	"portal":     readPortal,
+	"rails":      readRails,
 	"roster":     readRoster,
 	"users-json": readUsersJSON,
+	"workspace":  readWorkspace,
 }

@@ -1,0 +1,11 @@
+PRAGMA defer_foreign_keys=TRUE;
+CREATE TABLE users (id TEXT PRIMARY KEY, email TEXT);
+INSERT INTO "users" VALUES('usr_1','former-operator@workspace.example');
+INSERT INTO "users" VALUES('usr_2','Operator@Workspace.example');
+INSERT INTO "users" VALUES('usr_3','oncall@workspace.example');
+CREATE TABLE operator_roles (user_id TEXT, revoked_at INTEGER);
+INSERT INTO "operator_roles" VALUES('usr_1',1700000000);
+INSERT INTO "operator_roles" VALUES('usr_2',NULL);
+INSERT INTO "operator_roles" VALUES('usr_3',NULL);
+CREATE TABLE admin_sessions (user_id TEXT, expires_at INTEGER);
+INSERT INTO "admin_sessions" VALUES('usr_1',4102444800);
