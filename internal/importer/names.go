@@ -8,6 +8,7 @@ import (
 	"unicode"
 
 	"golang.org/x/text/unicode/norm"
+	"k8s.io/apimachinery/pkg/util/validation"
 )
 
 const notAnAddress = "%q is not one plain email address"
@@ -81,6 +82,16 @@ func uniqueNames(wishes map[string]string, limit int) map[string]string {
 		names[identity] = name
 	}
 	return names
+}
+
+// memberName depends on the address alone, so that a later import cannot give one person's name to another.
+func memberName(email string) string {
+	const at, limit = "-at-", 120
+	name := strings.Replace(email, "@", at, 1)
+	if len(name) <= limit && strings.Index(name, at) == strings.LastIndex(name, at) && len(validation.IsDNS1123Subdomain(name)) == 0 {
+		return name
+	}
+	return withDigest(slug(name), email, limit)
 }
 
 // shorten cuts text to the 255 characters that a display name or title may have.

@@ -60,11 +60,10 @@ func readPortal(_ context.Context, file File, options Options) (*Source, error) 
 			value = strconv.FormatBool(admin)
 		case value == "":
 			value = r.get("isadmin")
-		case stated && admin != (fold(value) == "platform_admin"):
-			if !admin {
-				source.Skip(r.at, "role is platform_admin but is_admin is false; make them agree")
-				continue
-			}
+		case stated && !admin && fold(value) == "platform_admin":
+			source.Skip(r.at, "role is platform_admin but is_admin is false; make them agree")
+			continue
+		case admin && fold(value) != "platform_admin":
 			source.Note(r.at, "is_admin is true but role is %q; the role is used", value)
 		}
 		meaning, known := options.Meaning(value, portalValues)

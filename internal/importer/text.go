@@ -70,7 +70,7 @@ var unixLines = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n")
 func tidy(value string) string {
 	visible := strings.Map(func(r rune) rune {
 		switch {
-		case r == '\ufeff', r == '\u200b', r == '\u200e', r == '\u200f', r == '\u00ad':
+		case r == '\ufeff', r == '\u200b', r == '\u200e', r == '\u200f', r == '\u00ad', r == 0xfffe, r == 0xffff:
 			return -1
 		case unicode.IsControl(r):
 			return ' '

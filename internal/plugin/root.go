@@ -61,6 +61,7 @@ func (s *session) root() *cobra.Command {
 		s.whoCommand(),
 		s.explainCommand(),
 		s.inviteCommand(),
+		s.importCommand(),
 		s.brakeCommand(),
 		s.validateCommand(),
 		s.doctorCommand(),
