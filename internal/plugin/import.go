@@ -26,6 +26,7 @@ type importRun struct {
 	out       string
 	idMap     string
 	overwrite bool
+	vendors   vendorImport
 }
 
 func (s *session) importCommand() *cobra.Command {
@@ -37,7 +38,8 @@ func (s *session) importCommand() *cobra.Command {
 			"The YAML goes to standard output, and a summary to standard error. Grants go in --namespace, by default " +
 			importer.DefaultNamespace + ". A FILE of - is standard input, and one written PRESET=FILE has a preset of its own.",
 		Example: "  kubectl tierkeeper import --preset roster people.csv > directory.yaml\n" +
-			"  kubectl tierkeeper import --preset rails app.sqlite roster=late.csv --out directory",
+			"  kubectl tierkeeper import --preset rails app.sqlite roster=late.csv --out directory\n" +
+			"  kubectl tierkeeper import --from-vendors --map Owner=T4 --out directory",
 		RunE: func(command *cobra.Command, args []string) error { return r.run(command.Context(), args) },
 	}
 	flags := command.Flags()
@@ -50,6 +52,7 @@ func (s *session) importCommand() *cobra.Command {
 	flags.StringVar(&r.out, "out", "", "Write a tree with a kustomization to this directory")
 	flags.StringVar(&r.idMap, "id-map", "", "Where to write the old and new IDs (default "+importer.IDMapFile+", in --out or else the current directory)")
 	flags.BoolVar(&r.overwrite, "overwrite", false, "Replace the files of an earlier import, and remove those no longer needed")
+	r.vendors.addFlags(flags)
 	cobra.CheckErr(command.RegisterFlagCompletionFunc("preset", cobra.FixedCompletions(importer.PresetNames(), cobra.ShellCompDirectiveNoFileComp)))
 	return command
 }
@@ -92,6 +95,15 @@ func (r *importRun) readOptions() (err error) {
 }
 
 func (r *importRun) sources(ctx context.Context, args []string) ([]*importer.Source, error) {
+	if r.vendors.wanted {
+		if len(args) > 0 || r.preset != "" || r.options.Tenant != "" {
+			return nil, errors.New("--from-vendors takes no files, --preset or --tenant")
+		}
+		return r.vendors.sources(ctx, r.options.Map, r.ErrOut)
+	}
+	if r.vendors.operatorsPolicy != "" {
+		return nil, errors.New("--cloudflare-operators-policy needs --from-vendors")
+	}
 	if len(args) == 0 {
 		return nil, errors.New("name at least one file, or - for standard input")
 	}

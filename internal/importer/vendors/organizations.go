@@ -13,6 +13,11 @@ import (
 	"github.com/tierkeeper/tierkeeper/internal/importer"
 )
 
+const (
+	maxGrantRoles  = 24
+	maxTenantRoles = 100
+)
+
 // What the schemas admit.
 var (
 	connectionName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]{0,127}$`)
@@ -61,8 +66,9 @@ func (a *adoption) organization(source *importer.Source, at importer.Origin, org
 		}
 		people[member.Email] = append(people[member.Email], member)
 	}
+	tenantRoles := map[string]bool{}
 	for _, email := range slices.Sorted(maps.Keys(people)) {
-		a.person(source, at, org.ID, people[email])
+		a.person(source, at, org.ID, people[email], tenantRoles)
 	}
 	for _, role := range slices.Sorted(maps.Keys(unmapped)) {
 		source.Note(at, "the role %q stays in Auth0 and gives no tier; if it should, pass --map %[1]q=T4", role)
@@ -89,7 +95,7 @@ func unproven(org auth0.Survey, member auth0.SurveyedMember) string {
 }
 
 // person gives one address what its accounts hold together, since a grant reaches all of them.
-func (a *adoption) person(source *importer.Source, at importer.Origin, orgID string, accounts []auth0.SurveyedMember) {
+func (a *adoption) person(source *importer.Source, at importer.Origin, orgID string, accounts []auth0.SurveyedMember, tenantRoles map[string]bool) {
 	email := accounts[0].Email
 	var held []string
 	for _, account := range accounts {
@@ -100,6 +106,9 @@ func (a *adoption) person(source *importer.Source, at importer.Origin, orgID str
 		held = append(held, account.Roles...)
 	}
 	tiers, roles, err := a.accessOf(held)
+	if err == nil {
+		err = makeRoom(tenantRoles, roles)
+	}
 	if err != nil {
 		source.Skip(at, "%s %v; the account stays a member, with no grant", email, err)
 		return
@@ -149,6 +158,18 @@ func (a *adoption) accessOf(held []string) (tiers []v1alpha1.Tier, roles []strin
 	slices.Sort(tiers)
 	slices.Sort(roles)
 	return slices.Compact(tiers), slices.Compact(roles), nil
+}
+
+// makeRoom adds a grant's roles to its tenant's, unless some would not fit.
+func makeRoom(tenantRoles map[string]bool, roles []string) error {
+	added := slices.DeleteFunc(slices.Clone(roles), func(role string) bool { return tenantRoles[role] })
+	if len(roles) > maxGrantRoles || len(tenantRoles)+len(added) > maxTenantRoles {
+		return fmt.Errorf("would lose roles, since a grant holds at most %d and a tenant %d", maxGrantRoles, maxTenantRoles)
+	}
+	for _, role := range added {
+		tenantRoles[role] = true
+	}
+	return nil
 }
 
 // connectionsOf names all of the connections or none, since those that a list leaves out are disabled.

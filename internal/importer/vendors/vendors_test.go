@@ -18,6 +18,10 @@ func TestSources(t *testing.T) {
 	}
 	blocked := account("a")
 	blocked.Blocked = true
+	crowded := account("a")
+	for i := range maxGrantRoles + 1 {
+		crowded.Roles = append(crowded.Roles, fmt.Sprint("tierkeeper:role:r", i))
+	}
 	for _, c := range []struct {
 		name, mapping, operators, policy string
 		members                          []auth0.SurveyedMember
@@ -29,6 +33,7 @@ func TestSources(t *testing.T) {
 		{name: "a role mapped to none", mapping: "viewer=none", members: []auth0.SurveyedMember{account("a", "viewer")}, says: "mapped to none"},
 		{name: "two accounts keep all their roles", members: []auth0.SurveyedMember{account("a", "tierkeeper:T4"), account("b", "tierkeeper:role:x")}, grants: "T4[x]", says: "2 accounts"},
 		{name: "a second account would lose a role", members: []auth0.SurveyedMember{account("a"), account("b", "tierkeeper:other")}, says: "taken away"},
+		{name: "more roles than a grant holds", members: []auth0.SurveyedMember{crowded}, says: "would lose roles"},
 		{name: "blocked", members: []auth0.SurveyedMember{blocked}, says: "is blocked"},
 		{name: "invited", invited: true, says: "guest@acme.example is only invited"},
 		{name: "operators are not guessed", policy: "Operators", grants: "T4A[]"},
