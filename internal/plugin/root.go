@@ -64,6 +64,7 @@ func (s *session) root() *cobra.Command {
 		s.importCommand(),
 		s.brakeCommand(),
 		s.validateCommand(),
+		s.planCommand(),
 		s.doctorCommand(),
 		s.versionCommand(),
 	)
