@@ -11,6 +11,7 @@ import (
 
 var (
 	numericDate = regexp.MustCompile(`^(\d{1,4})[-/.] ?(\d{1,2})[-/.] ?(\d{1,4})\.?(?:(?:T|,? )(.+))?$`)
+	serialDate  = regexp.MustCompile(`^\d{5}([.,]\d+)?$`)
 	wordDates   = []string{"2 Jan 2006", "2 January 2006", "Jan 2 2006", "January 2 2006", "2 Jan 06", "Monday January 2 2006", "Monday 2 January 2006", "20060102"}
 	clocks      = []string{"15:04:05Z07:00", "15:04:05 Z07:00", "15:04:05Z0700", "15:04:05 Z0700", "15:04:05Z07", "15:04Z07:00", "15:04:05", "15:04", "3:04:05 PM", "3:04 PM"}
 )
@@ -33,6 +34,9 @@ func parseTime(value string, options Options) (time.Time, error) {
 	unreadable := fmt.Errorf("%q is not a date; write it like 2027-04-03 or 2027-04-03T17:00:00Z", value)
 	if seconds, err := strconv.ParseInt(value, 10, 64); err == nil && len(value) == 10 {
 		return time.Unix(seconds, 0), nil
+	}
+	if serialDate.MatchString(value) {
+		return time.Time{}, fmt.Errorf("%q looks like a spreadsheet's count of days; format the column as a date and save it again", value)
 	}
 	parts := numericDate.FindStringSubmatch(strings.ToUpper(value))
 	if parts == nil {

@@ -106,6 +106,17 @@ func TestFlagsSettleWhatIsUnclear(t *testing.T) {
 	}
 }
 
+func TestMisspeltMapIsReported(t *testing.T) {
+	options := Options{Map: Meanings{"boss": tiers("T4"), "bos": tiers("T4")}}
+	sources, err := Read(t.Context(), "roster", []string{"-"}, strings.NewReader(rosterHeader+"a@acme.example,,acme,Boss,,"), options)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if notes := sources[0].Notes; len(notes) != 1 || !strings.Contains(notes[0].Text, `"bos"`) {
+		t.Errorf("got the notes %v", notes)
+	}
+}
+
 func TestMerging(t *testing.T) {
 	users := func(org, entries string) string {
 		return `{"orgs":[{"id":1,"code":"` + org + `"}],"users":[` + entries + `]}`
@@ -125,6 +136,8 @@ func TestMerging(t *testing.T) {
 			"tenant: a-b-", "", "Made 2 Tenants, 1 Member and 2 TierGrants"},
 		"T3 is listed": {"portal", []string{"email,tenant,is_admin\na@acme.example,acme,TRUE"},
 			"reason: Imported", "tenant:", "every tenant: 1\n  file0:2: a@acme.example"},
+		"T3 in a tenant": {"roster", []string{rosterHeader + "a@acme.example,,acme,T3,,"}, "", "T3", "file0:2: T3 reaches every tenant"},
+		"stray byte":     {"roster", []string{rosterHeader + "a@acme.example,Café Caf\xe9,acme,T4,,"}, "Café Café", "", "file0:2: a byte here"},
 		"portal disagrees": {"portal", []string{"email,role,is_admin\na@acme.example,platform_admin,no"},
 			"", "T3", "file0:2: role is platform_admin"},
 		"inactive elsewhere": {"users-json", []string{users("acme", admin+"}"), users("globex", admin+`,"active":false}`)},

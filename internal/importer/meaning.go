@@ -25,6 +25,7 @@ func fold(value string) string { return strings.ToLower(strings.TrimSpace(value)
 // Meaning looks a value up in the user's map, and then in a preset's.
 func (o Options) Meaning(value string, preset Meanings) (Meaning, bool) {
 	if meaning, ok := o.Map[fold(value)]; ok {
+		delete(o.unmet, fold(value))
 		return meaning, true
 	}
 	meaning, ok := preset[fold(value)]

@@ -26,6 +26,9 @@ type Options struct {
 	DateOrder string
 	// Zone is the zone of times that name none. The default is UTC.
 	Zone *time.Location
+
+	// unmet holds the values of Map that no row has had yet.
+	unmet Meanings
 }
 
 // Preset reads one kind of source. An error refuses the whole import; a bad row is a skip.

@@ -28,6 +28,7 @@ func PresetNames() []string { return slices.Sorted(maps.Keys(Presets)) }
 func Read(ctx context.Context, preset string, paths []string, stdin io.Reader, options Options) ([]*Source, error) {
 	var sources []*Source
 	room, rows := int64(MaxBytes), 0
+	options.unmet = maps.Clone(options.Map)
 	for _, path := range paths {
 		name := preset
 		if own, rest, ok := strings.Cut(path, "="); ok && Presets[own] != nil {
@@ -50,6 +51,11 @@ func Read(ctx context.Context, preset string, paths []string, stdin io.Reader, o
 			return nil, errTooManyRows
 		}
 		sources = append(sources, source)
+	}
+	for _, value := range sortedKeys(options.unmet) {
+		for _, source := range sources {
+			source.Note(Origin{File: source.Name}, "--map names %q, which no row has; check its spelling", value)
+		}
 	}
 	return sources, nil
 }

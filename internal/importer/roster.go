@@ -29,6 +29,11 @@ func readRoster(_ context.Context, file File, options Options) (*Source, error) 
 			}
 			continue
 		}
+		// It may be a slip for T4, and would reach every customer.
+		if tenant := r.get("tenant"); fold(grant.Value) == "t3" && slices.Contains(meaning.Tiers, v1alpha1.TierOperator) && tenant != "" && tenant != "-" {
+			source.Skip(r.at, "T3 reaches every tenant, but the row names %q; empty that cell, or use T4", tenant)
+			continue
+		}
 		if grant.Expires, err = parseExpiry(r.get("expires"), options); err != nil {
 			return nil, fmt.Errorf("line %d: %w", r.at.Line, err)
 		}

@@ -25,6 +25,12 @@ func (f File) Text(options Options, source *Source) (string, error) {
 	}
 	data := f.Data
 	from := wideEncoding(data)
+	if from == nil && options.Encoding == "" && !utf8.Valid(data) {
+		if mended, line, ok := mendUTF8(data); ok {
+			data = mended
+			source.Note(Origin{File: f.Name, Line: line}, "a byte here, and perhaps further on, is not UTF-8 and is read as Windows-1252")
+		}
+	}
 	if from == nil && !utf8.Valid(data) {
 		data, from = bytes.TrimPrefix(data, []byte(byteOrderMark)), charmap.Windows1252
 		if options.Encoding == "" {
@@ -39,11 +45,32 @@ func (f File) Text(options Options, source *Source) (string, error) {
 			return "", fmt.Errorf("decode the text: %w", err)
 		}
 	}
-	if bytes.IndexByte(data, 0) >= 0 {
-		return "", errors.New("this is not text; check the file and the preset")
+	if i := bytes.IndexByte(data, 0); i >= 0 {
+		return "", fmt.Errorf("line %d holds a NUL character, so this is not text; check the file and the preset", lineAt(data, i))
 	}
 	// DOS programs end a file with Ctrl-Z.
 	return strings.TrimSuffix(strings.TrimLeft(string(data), byteOrderMark), "\x1a"), nil
+}
+
+func lineAt(data []byte, offset int) int { return 1 + bytes.Count(data[:offset], []byte("\n")) }
+
+// mendUTF8 reads the stray bytes in UTF-8 as Windows-1252, and returns the line of the first.
+// It reports false if they outnumber the sound characters beyond ASCII, as they do in a code page.
+func mendUTF8(data []byte) (mended []byte, line int, ok bool) {
+	sound, stray := 0, 0
+	for i := 0; i < len(data); {
+		r, size := utf8.DecodeRune(data[i:])
+		if size > 1 {
+			sound++
+		} else if r == utf8.RuneError {
+			r = charmap.Windows1252.DecodeByte(data[i])
+			if stray++; stray == 1 {
+				line = lineAt(data, i)
+			}
+		}
+		mended, i = utf8.AppendRune(mended, r), i+size
+	}
+	return mended, line, sound >= stray
 }
 
 // wideEncoding tells UTF-16 and UTF-32 by their mark, or by the zero bytes of a first character in ASCII.
