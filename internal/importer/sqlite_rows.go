@@ -73,7 +73,7 @@ func (d *database) each(ctx context.Context, shape tableShape, visit func(tableR
 			return errGrowth
 		}
 		if line := d.lines[key]; hasRowID && line > 0 {
-			row.at.File += ":" + strconv.Itoa(line)
+			row.at.Table = fmt.Sprintf("line %d: %s", line, shape.name)
 		}
 		visit(row)
 	}

@@ -102,7 +102,7 @@ func accessIn(s *Source) []string {
 
 func TestSQLiteSamplesInEveryForm(t *testing.T) {
 	for preset, remarks := range map[string][]string{
-		"rails": {`:27: user_tenant_roles row 8: the role "L9" is not known`, "row 9: L2 is T3 only without a tenant", "active_users: is a view"},
+		"rails": {`line 27: user_tenant_roles row 8: the role "L9" is not known`, "row 9: L2 is T3 only without a tenant", "active_users: is a view"},
 		"workspace": {`"L2" gives no grant`, "admin_sessions: the table confers nothing (rows: 1)", "orgs: the table confers nothing",
 			`"former.example" is not active`, `"wide.example" does not fit the type email`},
 		"board": {`board_members row 7: the status "pending"`},
@@ -129,7 +129,7 @@ func TestSQLiteSamplesInEveryForm(t *testing.T) {
 				}
 				for _, remark := range remarks {
 					if form == "database" {
-						remark = strings.TrimPrefix(remark, ":27")
+						remark = strings.TrimPrefix(remark, "line 27")
 					}
 					if !strings.Contains(said, remark) {
 						t.Errorf("the skips lack %q:\n%s", remark, said)
