@@ -68,8 +68,8 @@ func Build(sources []*Source, options Options) *Result {
 
 func inOrder(remarks []Remark) []Remark {
 	slices.SortFunc(remarks, func(x, y Remark) int {
-		return cmp.Or(cmp.Compare(x.Origin.File, y.Origin.File), cmp.Compare(x.Origin.Table, y.Origin.Table),
-			cmp.Compare(x.Origin.Line, y.Origin.Line), cmp.Compare(x.Text, y.Text))
+		return cmp.Or(cmp.Compare(x.Origin.File, y.Origin.File), cmp.Compare(x.Origin.DumpLine, y.Origin.DumpLine),
+			cmp.Compare(x.Origin.Table, y.Origin.Table), cmp.Compare(x.Origin.Line, y.Origin.Line), cmp.Compare(x.Text, y.Text))
 	})
 	return slices.Compact(remarks)
 }

@@ -18,10 +18,14 @@ type Origin struct {
 	Table string
 	// Line is the line of the file, or with a Table the number of the row.
 	Line int
+	// DumpLine is the line of a SQL dump where the row's INSERT starts.
+	DumpLine int
 }
 
 func (o Origin) String() string {
 	switch {
+	case o.DumpLine > 0:
+		return fmt.Sprintf("%s: line %d: %s row %d", o.File, o.DumpLine, o.Table, o.Line)
 	case o.Table != "" && o.Line > 0:
 		return fmt.Sprintf("%s: %s row %d", o.File, o.Table, o.Line)
 	case o.Table != "":

@@ -34,10 +34,9 @@ func readRoster(_ context.Context, file File, options Options) (*Source, error) 
 			source.Skip(r.at, "T3 reaches every tenant, but the row names %q; empty that cell, or use T4", tenant)
 			continue
 		}
-		if grant.Expires, err = parseExpiry(r.get("expires"), options); err != nil {
-			return nil, fmt.Errorf("line %d: %w", r.at.Line, err)
+		if err := source.addRow(r, options, grant, meaning); err != nil {
+			return nil, err
 		}
-		source.addRow(r, options, grant, meaning)
 	}
 	return source, nil
 }
@@ -53,7 +52,7 @@ var portalValues = Meanings{
 // readPortal reads a portal's export, which has a role or an is_admin for each person.
 func readPortal(_ context.Context, file File, options Options) (*Source, error) {
 	source := &Source{Name: file.Name}
-	rows, err := readTable(file, options, source, []string{"role", "is_admin"}, "email", "name", "tenant")
+	rows, err := readTable(file, options, source, []string{"role", "is_admin"}, "email", "name", "tenant", "expires")
 	if err != nil {
 		return nil, err
 	}
@@ -76,8 +75,11 @@ func readPortal(_ context.Context, file File, options Options) (*Source, error) 
 			value = "is_admin " + value
 		}
 		if known {
-			source.addRow(r, options, Grant{Value: value}, meaning)
-		} else if err := source.unknownValue(r.at, value); err != nil {
+			err = source.addRow(r, options, Grant{Value: value}, meaning)
+		} else {
+			err = source.unknownValue(r.at, value)
+		}
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -85,13 +87,21 @@ func readPortal(_ context.Context, file File, options Options) (*Source, error) 
 }
 
 // addRow adds the person, the tenant and the grants of one row of a table.
-func (s *Source) addRow(r row, options Options, grant Grant, meaning Meaning) {
+func (s *Source) addRow(r row, options Options, grant Grant, meaning Meaning) error {
 	if _, _, ok := parseEmail(r.get("email")); !ok {
 		s.Skip(r.at, notAnAddress, r.get("email"))
-		return
+		return nil
 	}
+	state, err := r.readStanding()
+	if err == nil {
+		grant.Expires, err = parseExpiry(r.get("expires"), options)
+	}
+	if err != nil {
+		return fmt.Errorf("line %d: %w", r.at.Line, err)
+	}
+	grant.Revoked = state != standingLive
 	grant.Origin, grant.Person, grant.Tenant = r.at, strconv.Itoa(r.at.Line), r.get("tenant")
-	s.People = append(s.People, Person{Origin: r.at, Key: grant.Person, Email: r.get("email"), DisplayName: r.get("name")})
+	s.People = append(s.People, Person{Origin: r.at, Key: grant.Person, Email: r.get("email"), DisplayName: r.get("name"), Deactivated: state == standingInactive})
 	if grant.Tenant == "-" {
 		grant.Tenant = ""
 	}
@@ -104,6 +114,7 @@ func (s *Source) addRow(r row, options Options, grant Grant, meaning Meaning) {
 		}
 	}
 	s.Give(grant, meaning)
+	return nil
 }
 
 // namedTenant is a tenant of which nothing is known but what people call it.

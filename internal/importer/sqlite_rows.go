@@ -3,6 +3,7 @@ package importer
 import (
 	"context"
 	"fmt"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -21,6 +22,13 @@ type tableShape struct {
 	name               string
 	required, optional []string
 }
+
+func (t tableShape) reads(column string) bool {
+	return slices.Contains(t.required, column) || slices.Contains(t.optional, column)
+}
+
+// plainColumn matches a name that can stand in a query without quotes.
+var plainColumn = regexp.MustCompile(`^[a-z][a-z_]*$`)
 
 // tableRow is one row of a table.
 type tableRow struct {
@@ -72,15 +80,19 @@ func (d *database) each(ctx context.Context, shape tableShape, visit func(tableR
 		if size > d.maxBytes {
 			return errGrowth
 		}
-		if line := d.lines[key]; hasRowID && line > 0 {
-			row.at.Table = fmt.Sprintf("line %d: %s", line, shape.name)
+		if hasRowID {
+			row.at.DumpLine = d.lines[key]
 		}
-		visit(row)
+		if !slices.ContainsFunc(columns, func(column string) bool {
+			return !shape.reads(column) && d.source.skipIfEnded(row.at, column, row.text(column))
+		}) {
+			visit(row)
+		}
 	}
 	return explainSQLite(ctx, rows.Err())
 }
 
-// columns returns those of a shape's columns that the table has, or names what is missing.
+// columns returns those of a shape's columns that the table has and others that can end access, or names what is missing.
 func (d *database) columns(ctx context.Context, shape tableShape) (columns []string, hasRowID bool, err error) {
 	if !slices.Contains(d.tables, shape.name) {
 		if what := d.unreadable[shape.name]; what != "" {
@@ -106,6 +118,11 @@ func (d *database) columns(ctx context.Context, shape tableShape) (columns []str
 	})
 	if len(unread) > 0 {
 		d.source.Note(d.origin(shape.name), "these columns are not read: %s", strings.Join(unread, ", "))
+	}
+	for _, column := range unread {
+		if canEnd(column) && plainColumn.MatchString(column) {
+			columns = append(columns, column)
+		}
 	}
 	return columns, hasRowID, nil
 }

@@ -18,6 +18,7 @@ const headerSearch = 50
 var otherHeadings = map[string]string{
 	"emailaddress": "email", "displayname": "name", "fullname": "name",
 	"expiresat": "expires", "expiry": "expires", "expirydate": "expires", "expiration": "expires", "expirationdate": "expires",
+	"expireson": "expires", "enddate": "expires", "endsat": "expires", "until": "expires", "validuntil": "expires", "accessuntil": "expires",
 }
 
 // row is one row of a table below its header.
@@ -95,7 +96,7 @@ func readTable(file File, options Options, source *Source, access []string, othe
 	for i, cell := range header {
 		column := heading(cell)
 		_, twice := columns[column]
-		switch known := slices.ContainsFunc(slices.Concat(access, others), func(c string) bool { return heading(c) == column }); {
+		switch known := tellsStanding(column) || slices.ContainsFunc(slices.Concat(access, others), func(c string) bool { return heading(c) == column }); {
 		case known && twice:
 			return nil, fmt.Errorf("line %d has two %s columns; remove one", line, column)
 		case known:

@@ -139,6 +139,10 @@ func (s *Source) decodeEntry(at Origin, entry hujson.Value, into any, known ...s
 	for _, member := range object.Members {
 		switch name := strings.ToLower(member.Name.Value.(hujson.Literal).String()); {
 		case !slices.Contains(known, name):
+			var value scalar
+			if json.Unmarshal(member.Value.Pack(), &value) == nil && s.skipIfEnded(at, name, string(value)) {
+				return false
+			}
 			s.Skip(at, "the field %q is not read", name)
 		case slices.Contains(seen, name):
 			s.Skip(at, "has %q twice; remove one", name)
