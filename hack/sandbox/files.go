@@ -77,6 +77,7 @@ func (s *Sandbox) writeEnv() error {
 		{"CLOUDFLARE_API_TOKEN", cloudflaresim.APIToken},
 		{"SIDECAR_URL", s.SidecarURL},
 		{"HUB_URL", s.HubURL},
+		{"CONSOLE_URL", s.ConsoleURL},
 	} {
 		fmt.Fprintf(&env, "export %s=%s\n", variable.name, shellQuote(variable.value))
 	}

@@ -22,6 +22,9 @@ func (s *Sandbox) startPrograms(ctx context.Context) error {
 	if err := s.addHub(ctx); err != nil {
 		return err
 	}
+	if err := s.startAccess(ctx); err != nil {
+		return err
+	}
 	if err := s.addManager(ctx); err != nil {
 		return err
 	}

@@ -94,6 +94,9 @@ type Sandbox struct {
 	Auth0URL, CloudflareURL, CloudflareAPIURL string
 	// HubURL is the hub's public listener, and FeedURL the sidecars' one, whose CA is in CAFile.
 	HubURL, FeedURL string
+	// ConsoleURL is the hub behind Access, the stand-in whose links sign a browser in.
+	ConsoleURL string
+	Access     *AccessProxy
 	// SidecarURL answers /v1/check and /v1/whoami.
 	SidecarURL string
 	// The health URLs serve /healthz and /readyz; ManagerMetricsURL serves /metrics.

@@ -38,6 +38,18 @@ func signupCommand() *cobra.Command {
 	}
 }
 
+func consoleCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:                   "console EMAIL",
+		Short:                 "Print a link that opens the console as someone whom an Access policy includes",
+		Args:                  exactly(1),
+		DisableFlagsInUseLine: true,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			return call(cmd, "console", url.Values{"email": args})
+		},
+	}
+}
+
 func tokenCommand() *cobra.Command {
 	var tenant string
 	auth0 := &cobra.Command{

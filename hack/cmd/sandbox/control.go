@@ -72,6 +72,7 @@ func controlHandler(s *sandbox.Sandbox, secret string) http.Handler {
 	handle("kill", func(_ io.Writer, r *http.Request) error { return s.Kill(component(r)) })
 	handle("start", func(_ io.Writer, r *http.Request) error { return s.Start(r.Context(), component(r)) })
 	handle("signup", forPerson(func(email string, _ *http.Request) (string, error) { return s.Auth0.Signup(email) }))
+	handle("console", forPerson(func(email string, _ *http.Request) (string, error) { return s.Access.Link(email), nil }))
 	handle("token/access", forPerson(func(email string, _ *http.Request) (string, error) { return s.Cloudflare.Token(email) }))
 	handle("token/auth0", forPerson(func(email string, r *http.Request) (string, error) {
 		tenant := r.FormValue("tenant")

@@ -47,6 +47,7 @@ State lives in $SANDBOX_DIR (default .sandbox).`,
 		outageCommand("start", "Start a component again, and wait until it is ready"),
 		signupCommand(),
 		tokenCommand(),
+		consoleCommand(),
 		listCommand("calls", "Print each request to a vendor as a line of JSON"),
 		listCommand("mail", "Print each mail as a line of JSON"),
 	)
