@@ -16,6 +16,7 @@ import (
 	ctrllog "sigs.k8s.io/controller-runtime/pkg/log"
 
 	"github.com/tierkeeper/tierkeeper/internal/certificates"
+	"github.com/tierkeeper/tierkeeper/internal/console"
 	"github.com/tierkeeper/tierkeeper/internal/hub"
 	"github.com/tierkeeper/tierkeeper/internal/kubeconfig"
 	"github.com/tierkeeper/tierkeeper/internal/program"
@@ -79,11 +80,13 @@ func (o *options) run(ctx context.Context) error {
 		return fmt.Errorf("DATABASE_URL: %w", err)
 	}
 
+	var consoleOptions console.Options
+
 	h := hub.New(db, gate, verifier)
 	feedTLS := &tls.Config{GetCertificate: certificate.GetCertificate, MinVersion: tls.VersionTLS13}
 	return program.Serve(ctx, []program.Listener{
 		{Flag: "--feed-address", Address: o.feedAddress, Handler: h.FeedHandler(), TLS: feedTLS, OnShutdown: h.EndFeeds},
-		{Flag: "--listen-address", Address: o.listenAddress, Handler: h.PublicHandler()},
+		{Flag: "--listen-address", Address: o.listenAddress, Handler: h.PublicHandler(consoleOptions)},
 		{Flag: "--health-address", Address: o.healthAddress, Handler: unreadyWithout(certificate, h.HealthHandler())},
 	}, h.Run, func(ctx context.Context) {
 		// The libraries log only from here on, so that a bad setting is the only line that a failed start prints.

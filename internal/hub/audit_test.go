@@ -14,6 +14,7 @@ import (
 
 	"github.com/tierkeeper/tierkeeper/api/v1alpha1"
 	"github.com/tierkeeper/tierkeeper/internal/auditlog"
+	"github.com/tierkeeper/tierkeeper/internal/console"
 )
 
 func send(handler http.Handler, method, target string, login http.Header, body string) *httptest.ResponseRecorder {
@@ -40,7 +41,7 @@ func testAuditReaders(t *testing.T, w *world) {
 		SELECT '2020-01-01Z', '=1+1', 'noted', coalesce(slug, 'none'), id
 		FROM (SELECT slug, id FROM tierkeeper.tenants UNION ALL SELECT NULL, NULL ORDER BY 1) t`)
 	read := func(login http.Header, query string) *httptest.ResponseRecorder {
-		return send(w.hub.Load().PublicHandler(), http.MethodGet, "/v1/audit?action=noted&"+query, login, "")
+		return send(w.hub.Load().PublicHandler(console.Options{}), http.MethodGet, "/v1/audit?action=noted&"+query, login, "")
 	}
 	adminInAcme := w.auth0("auth0|admin", "admin@acme.example", "acme")
 	for _, test := range []struct {

@@ -8,7 +8,6 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/tierkeeper/tierkeeper/internal/auditlog"
 	"github.com/tierkeeper/tierkeeper/internal/decision"
 	"github.com/tierkeeper/tierkeeper/internal/feed"
 	"github.com/tierkeeper/tierkeeper/internal/program"
@@ -70,17 +69,6 @@ func (h *Hub) FeedHandler() http.Handler {
 	mux.HandleFunc("POST "+feed.SignInPath, h.serveSignIn)
 	mux.HandleFunc("POST "+feed.ChecksPath, h.serveChecks)
 	mux.HandleFunc("POST "+feed.ActionsPath, h.serveAction)
-	return mux
-}
-
-// PublicHandler serves the public listener.
-func (h *Hub) PublicHandler() http.Handler {
-	mux := http.NewServeMux()
-	mux.HandleFunc("GET /healthz", program.Alive)
-	mux.HandleFunc("GET /v1/whoami", h.callers.WhoAmI)
-	mux.HandleFunc("GET "+auditlog.Path, h.serveAudit)
-	mux.HandleFunc("POST /v1/impersonations", h.serveImpersonationStart)
-	mux.HandleFunc("DELETE /v1/impersonations/{id}", h.serveImpersonationEnd)
 	return mux
 }
 

@@ -14,6 +14,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/tierkeeper/tierkeeper/api/v1alpha1"
+	"github.com/tierkeeper/tierkeeper/internal/console"
 	"github.com/tierkeeper/tierkeeper/internal/decision"
 	"github.com/tierkeeper/tierkeeper/internal/feed"
 	"github.com/tierkeeper/tierkeeper/internal/testenv/await"
@@ -85,7 +86,7 @@ func testChanges(t *testing.T, w *world) {
 	} {
 		step.do()
 		pod.await(owner, step.want)
-		awaitAnswer(t, w.hub.Load().PublicHandler(), owner, step.want)
+		awaitAnswer(t, w.hub.Load().PublicHandler(console.Options{}), owner, step.want)
 		step.undo()
 		pod.await(owner, allowed)
 	}

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/tierkeeper/tierkeeper/api/v1alpha1"
+	"github.com/tierkeeper/tierkeeper/internal/console"
 	"github.com/tierkeeper/tierkeeper/internal/decision"
 	"github.com/tierkeeper/tierkeeper/internal/directory"
 )
@@ -24,14 +25,14 @@ func (w *world) sendChange(method, path string, login http.Header, body string, 
 	for ; len(more) > 0; more = more[2:] {
 		request.Header.Set(more[0], more[1])
 	}
-	w.hub.Load().PublicHandler().ServeHTTP(response, request)
+	w.hub.Load().PublicHandler(console.Options{}).ServeHTTP(response, request)
 	return response
 }
 
 func (w *world) hireOperator(name string) http.Header {
 	w.member(name, v1alpha1.MemberSpec{})
 	w.grant(name, "")
-	awaitAnswer(w.t, w.hub.Load().PublicHandler(), w.access(name, ""), allowed)
+	awaitAnswer(w.t, w.hub.Load().PublicHandler(console.Options{}), w.access(name, ""), allowed)
 	return w.access(name, "")
 }
 
@@ -53,7 +54,7 @@ func testImpersonationRefusals(t *testing.T, w *world) {
 	w.grant("oncall", "acme")
 	id, as := w.impersonateOwner(oncall)
 	throughAuth0 := w.auth0("auth0|oncall", "oncall@acme.example", "acme")
-	awaitAnswer(t, w.hub.Load().PublicHandler(), throughAuth0, allowed)
+	awaitAnswer(t, w.hub.Load().PublicHandler(console.Options{}), throughAuth0, allowed)
 	with := func(old, text string) string { return strings.Replace(asOwner, old, text, 1) }
 	want := func(name string, response *httptest.ResponseRecorder, want string) {
 		t.Helper()
@@ -127,12 +128,12 @@ func testImpersonationLifecycle(t *testing.T, w *world) {
 	// The next hub has another key, and still honours and ends what this one signed.
 	w.stopHub()
 	w.startHub()
-	awaitAnswer(t, w.hub.Load().PublicHandler(), as, allowed)
-	awaitAnswer(t, w.hub.Load().PublicHandler(), lead, allowed)
+	awaitAnswer(t, w.hub.Load().PublicHandler(console.Options{}), as, allowed)
+	awaitAnswer(t, w.hub.Load().PublicHandler(console.Options{}), lead, allowed)
 	if got := w.sendChange(http.MethodDelete, "/"+id, lead, "", "User-Agent", "phone").Code; got != http.StatusNoContent {
 		t.Errorf("the end got %d", got)
 	}
-	if got := answer(w.hub.Load().PublicHandler(), as); got != decision.ImpersonationEnded {
+	if got := answer(w.hub.Load().PublicHandler(console.Options{}), as); got != decision.ImpersonationEnded {
 		t.Errorf("right after its end, the hub answers the token with %q", got)
 	}
 	acme.await(as, decision.ImpersonationEnded)
@@ -158,12 +159,12 @@ func testImpersonationLifecycle(t *testing.T, w *world) {
 func testImpersonationAcrossHubs(t *testing.T, w *world) {
 	oncall := w.hireOperator("oncall")
 	// This sidecar goes on following the first hub, and reports to the second.
-	pod, first := w.sidecar(w.account(t, "acme"), "acme", time.Minute), w.hub.Load().PublicHandler()
+	pod, first := w.sidecar(w.account(t, "acme"), "acme", time.Minute), w.hub.Load().PublicHandler(console.Options{})
 	pod.await(w.access("owner", "acme"), allowed)
 	firstID, fromFirst := w.impersonateOwner(oncall)
 	t.Cleanup(w.stopHub)
 	w.startHub()
-	second := w.hub.Load().PublicHandler()
+	second := w.hub.Load().PublicHandler(console.Options{})
 	awaitAnswer(t, second, oncall, allowed)
 	secondID, fromSecond := w.impersonateOwner(oncall)
 	everywhere := func(as http.Header, want decision.Reason) {

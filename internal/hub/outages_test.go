@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/tierkeeper/tierkeeper/api/v1alpha1"
+	"github.com/tierkeeper/tierkeeper/internal/console"
 	"github.com/tierkeeper/tierkeeper/internal/decision"
 	"github.com/tierkeeper/tierkeeper/internal/feed"
 	"github.com/tierkeeper/tierkeeper/internal/testenv/await"
@@ -114,7 +115,7 @@ func testRestoredDatabase(t *testing.T, w *world) {
 		if err := w.hub.Load().catchUp(t.Context()); !errors.Is(err, errRestored) {
 			t.Fatalf("%s: got %v, want %v", when, err, errRestored)
 		}
-		awaitAnswer(t, w.hub.Load().PublicHandler(), owner, decision.NoGrant)
+		awaitAnswer(t, w.hub.Load().PublicHandler(console.Options{}), owner, decision.NoGrant)
 	}
 	head := func() int64 {
 		position, err := w.recorder.Locate(t.Context(), 0)
@@ -147,7 +148,7 @@ func testRestoredDatabase(t *testing.T, w *world) {
 	old := w.hub.Load()
 	w.stopHub()
 	w.startHub()
-	awaitAnswer(t, w.hub.Load().PublicHandler(), owner, allowed)
+	awaitAnswer(t, w.hub.Load().PublicHandler(console.Options{}), owner, allowed)
 	message, _ := bufio.NewReader(w.awaitFeed(w.token(t, account, feed.Audience), held, http.StatusServiceUnavailable)).ReadString('\n')
 	if got := answer(pod, owner); got != decision.NoGrant || !strings.Contains(message, "restore") {
 		t.Errorf("the sidecar answers %q, and the hub told it %q", got, message)
@@ -157,7 +158,7 @@ func testRestoredDatabase(t *testing.T, w *world) {
 	w.grant("owner", "globex")
 	check(t, w.recorder.FinishPass(t.Context(), began))
 	check(t, old.catchUp(t.Context()))
-	for _, handler := range []http.Handler{pod, old.PublicHandler()} {
+	for _, handler := range []http.Handler{pod, old.PublicHandler(console.Options{})} {
 		awaitAnswer(t, handler, w.access("owner", "globex"), allowed)
 		if got := answer(handler, owner); got != decision.NoGrant {
 			t.Errorf("after the pass: got %q, want NoGrant", got)

@@ -16,6 +16,7 @@ import (
 	"k8s.io/apimachinery/pkg/runtime"
 
 	"github.com/tierkeeper/tierkeeper/api/v1alpha1"
+	"github.com/tierkeeper/tierkeeper/internal/console"
 	"github.com/tierkeeper/tierkeeper/internal/decision"
 	"github.com/tierkeeper/tierkeeper/internal/directory"
 	"github.com/tierkeeper/tierkeeper/internal/feed"
@@ -54,7 +55,7 @@ func testNoByteOfAnotherTenant(t *testing.T, w *world) {
 	w.member("oncall", v1alpha1.MemberSpec{Credentials: []v1alpha1.Credential{{Provider: "auth0", ExternalID: "globex-sso|oncall"}}})
 	w.grant("oncall", "")
 	w.grant("oncall", "globex")
-	awaitAnswer(t, w.hub.Load().PublicHandler(), w.access("oncall", "globex"), allowed)
+	awaitAnswer(t, w.hub.Load().PublicHandler(console.Options{}), w.access("oncall", "globex"), allowed)
 	account := w.account(t, "acme")
 	lines := bufio.NewScanner(w.awaitFeed(w.token(t, account, feed.Audience), 0, http.StatusOK))
 	var received string

@@ -94,6 +94,16 @@ func (h *Handler) Admit(w http.ResponseWriter, r *http.Request, query string) (d
 	return pass, denial == nil
 }
 
+// Credentials returns what a request's headers say about who is calling.
+func (h *Handler) Credentials(r *http.Request) decision.Request { return h.readCredentials(r.Header) }
+
+// Judge decides and audits a request that was meant for this very server, and leaves the answer to the caller.
+func (h *Handler) Judge(r *http.Request, request decision.Request) (decision.Pass, *decision.Denial) {
+	v := visitOf(r)
+	v.method, v.path = r.Method, r.URL.Path
+	return h.decide(r.Context(), request, v, checkForgery(r.Header))
+}
+
 // IsOperator reports whether a request is an operator's own. It enters no tenant, and so records nothing.
 func (h *Handler) IsOperator(r *http.Request) bool {
 	request := h.readCredentials(r.Header)

@@ -1,0 +1,29 @@
+package console
+
+import (
+	"github.com/tierkeeper/tierkeeper/internal/auditlog"
+	"github.com/tierkeeper/tierkeeper/internal/program"
+)
+
+// routes is every route of the public listener, with who may use it. Each needs a row in TestRoutesByCaller.
+func (c *Console) routes() []route {
+	return []route{
+		plain("GET /healthz", anyone, program.Alive),
+		plain("GET /v1/whoami", member, c.callers.WhoAmI),
+		plain("GET "+auditlog.Path, admin, c.hub.ServeAudit),
+		plain("POST /v1/impersonations", operator, c.hub.ServeImpersonationStart),
+		plain("DELETE /v1/impersonations/{id}", operator, c.hub.ServeImpersonationEnd),
+
+		// Signing in, and choosing what to see.
+
+		// Stylesheet and scripts.
+
+		// Overview, lists and details.
+
+		// Settings and profiles.
+
+		// Operators' actions.
+
+		// Self-service.
+	}
+}
