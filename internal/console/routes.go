@@ -15,8 +15,10 @@ func (c *Console) routes() []route {
 		plain("DELETE /v1/impersonations/{id}", operator, c.hub.ServeImpersonationEnd),
 
 		// Signing in, and choosing what to see.
+		page("GET /switch", operator, c.findTenant),
 
 		// Stylesheet and scripts.
+		plain("GET /static/{file}", anyone, serveStatic),
 
 		// Overview, lists and details.
 
