@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs what the tests and the demo need from the system, unless it is already there.
-# Usage: hack/install.sh postgres|cc|nginx|caddy|pgbouncer|curl|jq|wrk ...
+# Usage: hack/install.sh postgres|cc|nginx|caddy|pgbouncer|chromium|curl|jq|wrk ...
 set -euo pipefail
 
 oldest_postgres=15
@@ -25,6 +25,7 @@ have() {
 	postgres) have_postgres ;;
 	cc) [ "$(uname)" = Darwin ] || command -v "$(go env CC)" >/dev/null ;; # macOS needs none for -race
 	nginx | caddy | pgbouncer | promtool) command -v "$1" >/dev/null || [ -x "/usr/sbin/$1" ] || [ -x "$unpacked/$1" ] ;;
+	chromium) command -v chromium >/dev/null || command -v chromium-browser >/dev/null || command -v google-chrome >/dev/null ;;
 	*) command -v "$1" >/dev/null ;;
 	esac
 }
@@ -66,6 +67,7 @@ for name in "$@"; do
 	postgres) what="the PostgreSQL server, version $oldest_postgres or later, with its initdb on PATH" debs=(postgresql) formula=postgresql@17 ;;
 	cc) what="a C compiler, which Go's race detector needs" debs=(gcc libc6-dev) formula=gcc ;;
 	curl | jq | wrk) what=$name debs=("$name") formula=$name ;;
+	chromium) what="Chromium or Chrome, on PATH as chromium or google-chrome" debs=(chromium) formula=chromium ;;
 	nginx | caddy | pgbouncer) what=$name debs=() formula=$name ;;
 	promtool) what="promtool, which comes with Prometheus" debs=() formula=prometheus ;;
 	*)
