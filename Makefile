@@ -134,5 +134,5 @@ postgres: ## Install Postgres with apt or Homebrew if it is missing.
 	@hack/install.sh postgres
 
 .PHONY: test-programs
-test-programs: ## Fetch nginx, Caddy, PgBouncer and promtool with apt or Homebrew if they are missing. No service is set up.
-	@hack/install.sh nginx caddy pgbouncer promtool
+test-programs: ## Fetch nginx, Caddy, PgBouncer, promtool and Chromium with apt or Homebrew if they are missing. No service is set up.
+	@hack/install.sh nginx caddy pgbouncer promtool chromium
