@@ -25,6 +25,12 @@ func (c *Console) routes() []route {
 		// Settings and profiles.
 
 		// Operators' actions.
+		page("GET /impersonations", operator, c.impersonations),
+		page("POST /impersonations/{id}/end", operator, c.endImpersonation),
+		page("POST /people/{id}/impersonate", operator, c.impersonate),
+		page("POST /people/{id}/lock", operator, c.lockPerson),
+		page("POST /people/{id}/unlock", operator, c.unlockPerson),
+		page("POST /invitations/{id}/resend", admin, c.resendInvitation),
 
 		// Self-service.
 	}

@@ -42,7 +42,8 @@ const selectAffected = `WITH
 	changed AS (SELECT DISTINCT kind, scope, user_id, object FROM tierkeeper.changes WHERE version > $1 AND version <= $2),
 	-- One person in one scope. intent is true for a change in what is wanted, as opposed to a worker's progress.
 	people AS (
-		SELECT scope, user_id, kind = 'tier_grants' AS intent FROM changed WHERE kind IN ('tier_grants', 'placements', 'invitations', 'outbox')
+		SELECT scope, user_id, kind IN ('tier_grants', 'resend') AS intent FROM changed
+		WHERE kind IN ('tier_grants', 'resend', 'placements', 'invitations', 'outbox')
 		UNION SELECT r.scope, c.user_id, true FROM changed c,
 			LATERAL (SELECT scope FROM tierkeeper.tier_grants WHERE user_id = c.user_id OFFSET 0) r
 		WHERE c.kind IN ('users', 'credentials')),

@@ -31,5 +31,5 @@ func (t *txn) audit(e auditEntry) {
 	t.queue(`INSERT INTO tierkeeper.audit_log (ts, actor, action, tenant_id, target, target_id, before, after, ip, user_agent, impersonating_id)
 		VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9::text::inet, $10, $11)`,
 		t.now, cmp.Or(e.Actor, t.actor), e.Action, nullable(e.TenantID), e.Target, nullable(e.TargetID),
-		e.Before, e.After, nullable(e.IP), nullable(e.UserAgent), nullable(e.ImpersonatingID))
+		e.Before, e.After, nullable(cmp.Or(e.IP, t.origin.IP)), nullable(cmp.Or(e.UserAgent, t.origin.UserAgent)), nullable(e.ImpersonatingID))
 }

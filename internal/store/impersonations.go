@@ -175,14 +175,15 @@ func (t *txn) useImpersonation(ctx context.Context, id string, at time.Time) (*I
 	return found, err
 }
 
+const selectImpersonations = `SELECT i.id::text, i.actor_id::text, i.actor_email, i.target_id::text, i.target_email,
+		i.tenant_id::text, t.slug, i.reason, i.created_at, i.expires_at, i.ended_at
+	FROM tierkeeper.impersonation_tokens i JOIN tierkeeper.tenants t ON t.id = i.tenant_id `
+
 func readImpersonation(ctx context.Context, q querier, id string) (*Impersonation, error) {
 	if uuid.Validate(id) != nil {
 		return nil, nil
 	}
-	return selectFirst[Impersonation](ctx, q, `SELECT i.id::text, i.actor_id::text, i.actor_email, i.target_id::text, i.target_email,
-			i.tenant_id::text, t.slug, i.reason, i.created_at, i.expires_at, i.ended_at
-		FROM tierkeeper.impersonation_tokens i JOIN tierkeeper.tenants t ON t.id = i.tenant_id
-		WHERE i.id = $1`, uuid.MustParse(id).String())
+	return selectFirst[Impersonation](ctx, q, selectImpersonations+`WHERE i.id = $1`, uuid.MustParse(id).String())
 }
 
 // requireOperator asks the rows, since the mirror that let the caller in may be behind them.

@@ -31,7 +31,7 @@ type Invitation struct {
 	ExternalID string    `json:"externalID,omitempty"`
 	CreatedAt  time.Time `json:"-"`
 	ExpiresAt  time.Time `json:"expiresAt"`
-	// Resend is set by RequestResend alone.
+	// Resend is set by RequestResend and ResendInvitation alone.
 	Resend bool `json:"-"`
 }
 
@@ -94,7 +94,7 @@ func (s *Store) RequestResend(ctx context.Context, scope, email string) error {
 			  AND status IN ('pending', 'expired') AND external_id <> '' AND NOT resend
 			RETURNING user_id`, scope, email)
 		if marked != nil {
-			t.audit(auditEntry{Action: "auth0.invitation.resend_requested", TenantID: tenantOf(scope), Target: email, TargetID: marked.UserID})
+			t.audit(auditEntry{Action: actionResend, TenantID: tenantOf(scope), Target: email, TargetID: marked.UserID})
 		}
 		return err
 	})

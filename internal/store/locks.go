@@ -59,16 +59,9 @@ func selectLocks(ctx context.Context, q querier, where string, args ...any) ([]L
 // LockUser shuts a person out of effective_grants and the mirrors at once, and returns the lock's ID.
 // The manager then suspends their grants and has the vendors remove them.
 func (s *Store) LockUser(ctx context.Context, userID, actor, reason string) (lockID string, err error) {
-	if uuid.Validate(userID) != nil {
-		return "", ErrNoSuchUser
-	}
-	lockID = seal.Digest(uuid.NewString())
 	err = s.write(ctx, func(ctx context.Context, t *txn) error {
-		user, err := findUser(ctx, t, `id = $1`, userID)
-		if user == nil {
-			return cmp.Or(err, ErrNoSuchUser)
-		}
-		return t.lock(ctx, Lock{ID: lockID, Member: user.Owner, By: actor, Reason: reason, UserIDs: []string{user.ID}})
+		lockID, err = t.lockUser(ctx, userID, actor, reason)
+		return err
 	})
 	return lockID, err
 }
@@ -76,20 +69,34 @@ func (s *Store) LockUser(ctx context.Context, userID, actor, reason string) (loc
 // UnlockUser ends the named lock of a person, and their earlier ones.
 // Grants that the manager has suspended meanwhile start when it has judged them again.
 func (s *Store) UnlockUser(ctx context.Context, userID string, u Unlock) error {
+	return s.write(ctx, func(ctx context.Context, t *txn) error { return t.unlockUser(ctx, userID, u) })
+}
+
+func (t *txn) lockUser(ctx context.Context, userID, actor, reason string) (lockID string, err error) {
+	if uuid.Validate(userID) != nil {
+		return "", ErrNoSuchUser
+	}
+	user, err := findUser(ctx, t, `id = $1`, userID)
+	if user == nil {
+		return "", cmp.Or(err, ErrNoSuchUser)
+	}
+	lockID = seal.Digest(uuid.NewString())
+	return lockID, t.lock(ctx, Lock{ID: lockID, Member: user.Owner, By: actor, Reason: reason, UserIDs: []string{user.ID}})
+}
+
+func (t *txn) unlockUser(ctx context.Context, userID string, u Unlock) error {
 	if uuid.Validate(userID) != nil {
 		return ErrNoSuchUser
 	}
-	return s.write(ctx, func(ctx context.Context, t *txn) error {
-		user, err := findUser(ctx, t, `id = $1`, userID)
-		if user == nil {
-			return cmp.Or(err, ErrNoSuchUser)
-		}
-		held, err := selectLocks(ctx, t, `l.id IN (SELECT lock_id FROM tierkeeper.locked_users WHERE user_id = $1)`, userID)
-		if err != nil {
-			return err
-		}
-		return t.unlock(ctx, held, user.Profile.Email, u)
-	})
+	user, err := findUser(ctx, t, `id = $1`, userID)
+	if user == nil {
+		return cmp.Or(err, ErrNoSuchUser)
+	}
+	held, err := selectLocks(ctx, t, `l.id IN (SELECT lock_id FROM tierkeeper.locked_users WHERE user_id = $1)`, userID)
+	if err != nil {
+		return err
+	}
+	return t.unlock(ctx, held, user.Profile.Email, u)
 }
 
 func (t *txn) lock(ctx context.Context, l Lock) error {

@@ -31,9 +31,13 @@ const (
 	hubPrivileges = readPrivileges + `
 		REVOKE SELECT ON tierkeeper.outbox FROM %[1]s;
 		GRANT INSERT ON tierkeeper.audit_log, tierkeeper.changes TO %[1]s;
+		GRANT INSERT, UPDATE ON tierkeeper.self_service_people, tierkeeper.self_service_departures TO %[1]s;
 		GRANT INSERT, DELETE ON tierkeeper.audit_receipts TO %[1]s;
+		GRANT INSERT, UPDATE ON tierkeeper.overview_visits TO %[1]s;
+		GRANT INSERT, UPDATE ON tierkeeper.profiles, tierkeeper.time_zones TO %[1]s;
 		GRANT UPDATE (display_name, title, email_verified, first_seen_at, last_seen_at, lock_id) ON tierkeeper.users TO %[1]s;
 		GRANT INSERT, UPDATE (user_id, status, declared, last_used_at) ON tierkeeper.credentials TO %[1]s;
+		GRANT UPDATE (resend) ON tierkeeper.invitations TO %[1]s;
 		GRANT INSERT, UPDATE (used_at, ended_at, end_reason) ON tierkeeper.impersonation_tokens TO %[1]s;
 		GRANT INSERT, UPDATE (user_ids, emails, logins, unlocked_by, unlocked_at) ON tierkeeper.locks TO %[1]s`
 )

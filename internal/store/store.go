@@ -82,6 +82,8 @@ type txn struct {
 	now time.Time
 	// actor is behind the audit rows that name nobody else.
 	actor string
+	// origin is likewise the request behind them, if there is one.
+	origin RequestOrigin
 	// later holds the statements whose result nobody needs; they go out in one round trip.
 	later *pgx.Batch
 	// vacated has, by scope, the users whose seat has just come free. A duplicate of theirs may take it over.
