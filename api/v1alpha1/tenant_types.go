@@ -98,11 +98,16 @@ type TenantSpec struct {
 	// +optional
 	Config *runtime.RawExtension `json:"config,omitempty"`
 
-	// appURL is where mails send the tenant's people.
+	// appURL is where mails and the console send the tenant's people.
 	// +kubebuilder:validation:MaxLength=2048
 	// +kubebuilder:validation:XValidation:rule="self.matches('^https?://[!-~]+$') && isURL(self) && url(self).getHostname().size() > 0",message="must be a web address such as https://acme.example"
 	// +optional
 	AppURL string `json:"appURL,omitempty"`
+
+	// publicTeam lets anyone, with no login, read what the tenant's people have made public in their profiles,
+	// at the hub's /v1/tenants/{slug}/team.
+	// +optional
+	PublicTeam bool `json:"publicTeam,omitempty"`
 
 	// auth0 shapes the tenant's Auth0 organization.
 	// +optional

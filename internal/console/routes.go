@@ -15,6 +15,13 @@ func (c *Console) routes() []route {
 		plain("DELETE /v1/impersonations/{id}", operator, c.hub.ServeImpersonationEnd),
 
 		// Signing in, and choosing what to see.
+		page("GET /signin", anyone, c.signIn),
+		page("GET "+callbackPath, anyone, c.finishSignIn),
+		page("POST /signout", anyone, c.signOut),
+		page("GET "+signedOutPath, anyone, c.signedOut),
+		page("POST /switch", member, c.switchTenant),
+		page("POST /view-as", operator, c.startViewAs),
+		page("POST /view-as/end", member, c.endViewAs).evenReadOnly(),
 		page("GET /switch", operator, c.findTenant),
 
 		// Stylesheet and scripts.
@@ -23,6 +30,14 @@ func (c *Console) routes() []route {
 		// Overview, lists and details.
 
 		// Settings and profiles.
+		page("GET /home", member, c.landing),
+		page("GET /settings", member, c.settings),
+		page("POST /settings", member, c.saveSettings),
+		page("GET /profile", member, c.showProfile),
+		page("POST /profile", member, c.saveProfile),
+		page("GET /photos/{user}/{scope}", member, c.profilePhoto),
+		api("GET /v1/tenants/{slug}/team", anyone, c.team),
+		api("GET /v1/tenants/{slug}/team/{id}/photo", anyone, c.teamPhoto),
 
 		// Operators' actions.
 		page("GET /impersonations", operator, c.impersonations),

@@ -33,6 +33,7 @@ const (
 		GRANT INSERT ON tierkeeper.audit_log, tierkeeper.changes TO %[1]s;
 		GRANT INSERT, UPDATE ON tierkeeper.self_service_people, tierkeeper.self_service_departures TO %[1]s;
 		GRANT INSERT, DELETE ON tierkeeper.audit_receipts TO %[1]s;
+		GRANT INSERT, DELETE ON tierkeeper.console_sessions, tierkeeper.console_views TO %[1]s;
 		GRANT INSERT, UPDATE ON tierkeeper.overview_visits TO %[1]s;
 		GRANT INSERT, UPDATE ON tierkeeper.profiles, tierkeeper.time_zones TO %[1]s;
 		GRANT UPDATE (display_name, title, email_verified, first_seen_at, last_seen_at, lock_id) ON tierkeeper.users TO %[1]s;

@@ -70,7 +70,8 @@ spec:
             description: spec declares the tenant.
             properties:
               appURL:
-                description: appURL is where mails send the tenant's people.
+                description: appURL is where mails and the console send the tenant's
+                  people.
                 maxLength: 2048
                 type: string
                 x-kubernetes-validations:
@@ -285,6 +286,11 @@ spec:
                 maxItems: 1000
                 type: array
                 x-kubernetes-list-type: set
+              publicTeam:
+                description: |-
+                  publicTeam lets anyone, with no login, read what the tenant's people have made public in their profiles,
+                  at the hub's /v1/tenants/{slug}/team.
+                type: boolean
               roles:
                 description: roles are the named sets of capabilities that this tenant's
                   grants can carry. They do not inherit.

@@ -18,6 +18,7 @@ spec:
   magicLinkAllowlist: [Guest@Other.example, acme.example]
   config: {theme: blue, ratio: 1.50, nested: {empty: {}, list: [2, 1]}}
   appURL: https://ACME.example/
+  publicTeam: true
   auth0:
     organizationID: ${ORGANIZATION}
     connections: [Username-Password-Authentication]
