@@ -126,6 +126,17 @@ hub:
   extraVolumes: []
   extraVolumeMounts: []
 
+# Lets a tenant's administrators add and remove its people, where the Tenant lists the namespace in grantNamespaces.
+selfService:
+  namespace: "" # holds their grants; it must exist and not be an admin namespace. Empty is off
+  invitationsPerHour: 50 # for each tenant
+
+# Lets customers sign in to the console, at the first of rails.auth0.issuers. Operators need only rails.access.
+console:
+  url: "" # a hostname that Access does not front, such as https://account.platform.example
+  clientID: "" # of a Regular Web Application in Auth0
+  clientSecret: {name: "", key: CONSOLE_CLIENT_SECRET}
+
 # What pods labelled identity.tierkeeper.dev/sidecar: enabled are given.
 sidecar:
   inject: true

@@ -26,6 +26,7 @@ import (
 
 type options struct {
 	rails                                     token.Config
+	signIn                                    console.SignInConfig
 	feedAddress, listenAddress, healthAddress string
 	feedCertDir                               string
 	reviewInterval                            time.Duration
@@ -44,10 +45,11 @@ func main() {
 	}
 	flags := command.Flags()
 	o.rails.AddFlags(flags)
+	o.signIn.AddFlags(flags)
 	flags.StringVar(&o.feedAddress, "feed-address", ":8443", "where to serve sidecars, over TLS")
 	flags.StringVar(&o.feedCertDir, "feed-cert-dir", "", "directory with the feed's tls.crt and tls.key, waited for and reloaded when they change (required)")
 	flags.DurationVar(&o.reviewInterval, "feed-review-interval", 20*time.Second, "how often to ask Kubernetes again what each sidecar may mirror")
-	flags.StringVar(&o.listenAddress, "listen-address", ":8080", "where to serve the public API, over plain HTTP")
+	flags.StringVar(&o.listenAddress, "listen-address", ":8080", "where to serve the console and the public API, over plain HTTP")
 	flags.StringVar(&o.healthAddress, "health-address", ":8081", "where to serve /healthz and /readyz")
 	command.AddCommand(auditCommand())
 	program.Main(command)
@@ -56,6 +58,10 @@ func main() {
 func (o *options) run(ctx context.Context) error {
 	verifier, err := token.NewVerifier(o.rails)
 	if err != nil {
+		return err
+	}
+	var consoleOptions console.Options
+	if consoleOptions.SignIn, err = console.NewSignIn(o.signIn, o.rails.Auth0); err != nil {
 		return err
 	}
 	db, err := store.OpenFromEnvironment(ctx)
@@ -79,8 +85,6 @@ func (o *options) run(ctx context.Context) error {
 	if err := db.CheckUsable(ctx); errors.Is(err, store.ErrUnusable) || store.Refused(err) {
 		return fmt.Errorf("DATABASE_URL: %w", err)
 	}
-
-	var consoleOptions console.Options
 
 	h := hub.New(db, gate, verifier)
 	feedTLS := &tls.Config{GetCertificate: certificate.GetCertificate, MinVersion: tls.VersionTLS13}

@@ -16,6 +16,9 @@ import (
 // hubAudience is the audience of the ServiceAccount token that a sidecar shows the hub.
 const hubAudience = "tierkeeper-hub"
 
+// SelfServiceNamespace holds the grants that tenants' administrators make.
+const SelfServiceNamespace = "tierkeeper-self-service"
+
 // startPrograms goes in order: the manager makes the tables that the hub reads for the sidecar.
 func (s *Sandbox) startPrograms(ctx context.Context) error {
 	// The hub is added first, for the manager to tell injected sidecars its address.
@@ -120,7 +123,14 @@ func (s *Sandbox) addHub(ctx context.Context) error {
 		"--feed-address=" + feed,
 		"--feed-cert-dir=" + s.statePath(),
 		"--listen-address=" + public,
+		"--self-service-namespace=" + SelfServiceNamespace,
 		"--health-address=" + health,
+	}
+	// Another build may be older than the console.
+	if s.options.Programs == "" {
+		s.Auth0.AddConsole(s.HubURL)
+		args = append(args, "--console-url="+s.HubURL, "--console-client-id="+auth0sim.ConsoleID)
+		env = append(env, "CONSOLE_CLIENT_SECRET="+auth0sim.ConsoleSecret)
 	}
 	return s.addChild(Hub, process.Spec{
 		Path:  s.program(Hub),

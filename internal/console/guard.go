@@ -83,8 +83,11 @@ func (c *Console) admit(route route, v *visit) error {
 	if err := checkOrigin(v); err != nil {
 		return err
 	}
-	if route.who == anyone || route.checksCaller {
+	if route.who == anyone {
 		return nil
+	}
+	if route.checksCaller {
+		return c.refuseWriteInView(v)
 	}
 	if err := c.identify(v); err != nil {
 		return err

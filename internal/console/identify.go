@@ -18,17 +18,39 @@ func (c *Console) identify(v *visit) error {
 	if slug := v.R.PathValue("slug"); v.api && slug != "" {
 		request.Require.Tenant = slug
 	}
-	pass, denial := c.enter(v, request, cmp.Or(request.PreferredTenant, v.cookie(tenantCookie)))
+	if !v.api && c.decider.Rail(request) == "" {
+		var err error
+		if request.BearerToken, err = c.sessionToken(v); err != nil {
+			return err
+		}
+		v.Viewer.CanSignOut = request.BearerToken != ""
+	}
+	view, err := c.currentView(v)
+	if err != nil {
+		return err
+	}
+	chosen := cmp.Or(request.PreferredTenant, v.cookie(tenantCookie))
+	if view != nil {
+		chosen = view.Tenant
+	}
+	pass, denial := c.enter(v, request, chosen)
 	if denial != nil {
-		return denied(denial)
+		return c.turnAway(v, request, denial)
 	}
 	v.Pass = pass
 	viewer := v.Viewer
 	viewer.Person, viewer.Tenant, viewer.Tiers, viewer.Impersonation = pass.Person, pass.Tenant, pass.Tiers, pass.Impersonation
 	viewer.Operator, viewer.Rail = pass.Tiers&directory.T3 != 0, pass.Identity.Rail
+	// With its tenant gone, a view has nothing left to show.
+	if view != nil && view.UserID == pass.Person.ID && viewer.Operator && (v.api || viewer.TenantID() == view.TenantID) {
+		if err := viewer.narrow(view); err != nil {
+			return err
+		}
+	}
 	if v.api {
 		return nil
 	}
+	viewer.Location = c.zoneOf(v)
 	viewer.Tenants = c.switchable(v)
 	return nil
 }

@@ -33,13 +33,8 @@ var (
 )
 
 func (c *Console) setSecurityHeaders(w http.ResponseWriter, r *http.Request) {
-	policy := contentPolicy
-	if c.SignIn != nil {
-		// Browsers hold a form's redirects to the policy too, and signing out or switching leads to Auth0.
-		policy += " " + c.SignIn.issuer
-	}
 	h := w.Header()
-	h.Set("Content-Security-Policy", policy)
+	h.Set("Content-Security-Policy", contentPolicy)
 	h.Set("X-Content-Type-Options", "nosniff")
 	h.Set("X-Frame-Options", "DENY")
 	h.Set("Referrer-Policy", "same-origin")

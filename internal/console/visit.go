@@ -10,6 +10,7 @@ import (
 
 	"github.com/tierkeeper/tierkeeper/internal/decision"
 	"github.com/tierkeeper/tierkeeper/internal/store"
+	"github.com/tierkeeper/tierkeeper/internal/token"
 )
 
 const maxFormBytes = 64 << 10
@@ -55,15 +56,16 @@ func (c *Console) fail(v *visit, err error) {
 	}
 	if v.api {
 		_ = v.json(r.Status, r.Denial)
-	} else if err := c.showRefusal(v, r.Denial); err != nil {
+		return
+	}
+	var identity *token.Identity
+	if stranger, ok := errors.AsType[*notAdmitted](err); ok {
+		identity = stranger.identity
+	}
+	if err := c.showRefusal(v, r.Denial, identity); err != nil {
 		slog.Error("Cannot show an error page", "error", err)
 		http.Error(v.W, r.Message, r.Status)
 	}
-}
-
-func (c *Console) showRefusal(v *visit, d decision.Denial) error {
-	http.Error(v.W, d.Message, d.Status)
-	return nil
 }
 
 func (v *visit) json(status int, body any) error {

@@ -159,7 +159,7 @@ func (h *Hub) awaitOwnCommit(ctx context.Context) {
 	}
 }
 
-// recordExpiries gives each impersonation that runs out its row in the audit log. Every replica may do so.
+// recordExpiries gives each impersonation or view that runs out its row in the audit log. Every replica may do so.
 func (h *Hub) recordExpiries(ctx context.Context) {
 	var failing bool
 	for tick := time.Tick(expiryInterval); ; {
@@ -171,7 +171,7 @@ func (h *Hub) recordExpiries(ctx context.Context) {
 		if !h.Ready() {
 			continue
 		}
-		err := h.store.EndExpiredImpersonations(ctx)
+		err := errors.Join(h.store.EndExpiredImpersonations(ctx), h.store.EndExpiredViews(ctx))
 		if err != nil && !failing && ctx.Err() == nil {
 			slog.Warn("Cannot record which impersonations have expired; trying again", "error", err)
 		}

@@ -4,6 +4,14 @@
 - --listen-address=:8080
 - --health-address=:8081
 {{- include "tierkeeper.flag" (list "feed-review-interval" .Values.hub.reviewInterval) }}
+{{- with (.Values.selfService).namespace }}
+{{- include "tierkeeper.flag" (list "self-service-namespace" .) }}
+{{- include "tierkeeper.flag" (list "self-service-invitations-per-hour" ($.Values.selfService.invitationsPerHour | default 50 | int)) }}
+{{- end }}
+{{- with .Values.console }}{{ if .url }}
+{{- include "tierkeeper.flag" (list "console-url" .url) }}
+{{- include "tierkeeper.flag" (list "console-client-id" .clientID) }}
+{{- end }}{{ end }}
 {{- include "tierkeeper.railFlags" .Values.rails }}
 {{- end }}
 
@@ -20,6 +28,9 @@
 
 {{- define "tierkeeper.hub.env" }}
 {{- include "tierkeeper.databaseEnv" (include "tierkeeper.hub.database" . | fromJson) }}
+{{- if ((.Values.console).clientSecret).name }}
+- {name: CONSOLE_CLIENT_SECRET_FILE, value: /etc/tierkeeper/console/client-secret}
+{{- end }}
 {{- end }}
 
 {{- define "tierkeeper.hub.ports" }}
@@ -35,6 +46,7 @@
     items: [{key: tls.crt, path: tls.crt}, {key: tls.key, path: tls.key}] # not the CA's key
     optional: true # the hub waits for them, unready
 {{- include "tierkeeper.databaseVolumes" (include "tierkeeper.hub.database" . | fromJson) }}
+{{- include "tierkeeper.secretVolume" (list "console" (.Values.console).clientSecret "client-secret") }}
 {{- end -}}
 
 {{ include "tierkeeper.workload" (dict "root" . "component" "hub") }}

@@ -34,6 +34,9 @@
   "mail.from" (list "mail.smtp.address")
   "mail.operatorsURL" (list "mail.smtp.address")
   "mail.templatesConfigMap" (list "mail.smtp.address")
+  "console.url" (list "console.clientID" "console.clientSecret.name" "rails.auth0.issuers")
+  "console.clientID" (list "console.url")
+  "console.clientSecret.name" (list "console.url")
   "rails.auth0.issuers" (list "rails.auth0.audiences")
   "rails.auth0.audiences" (list "rails.auth0.issuers")
   "rails.auth0.claimNamespaces" (list "rails.auth0.issuers")
@@ -47,6 +50,12 @@
 {{- if and (include "tierkeeper.isSet" (list $values $given)) (not (include "tierkeeper.isSet" (list $values .))) }}
 {{- $problems = append $problems (printf "%s is required when %s is set" . $given) }}
 {{- end }}
+{{- end }}
+{{- end }}
+
+{{- with ($values.selfService).namespace }}
+{{- if has . (append $values.adminNamespaces $.Release.Namespace) }}
+{{- $problems = append $problems "selfService.namespace must not be an admin namespace or the release's: grants there could be for any tier and tenant" }}
 {{- end }}
 {{- end }}
 

@@ -13,12 +13,16 @@ const (
 	maxInvitationSeconds     = 30 * 24 * 60 * 60
 )
 
-// Application is what an invitation needs of a login application.
+// Application is a login application.
 type Application struct {
 	// LoginURI is the default login route, where invitation links lead.
 	LoginURI string
 	// AllowsOrganizations is an organization_usage of allow or require.
 	AllowsOrganizations bool
+	// Secret is empty for a public client.
+	Secret string
+	// Callbacks and LogoutURLs are the only places that a browser is sent back to.
+	Callbacks, LogoutURLs []string
 }
 
 // AddApplication adds a login application to the tenant, or replaces one.

@@ -26,6 +26,9 @@ type tokenRequest struct {
 	ClientID     string `json:"client_id"`
 	ClientSecret string `json:"client_secret"`
 	Audience     string `json:"audience"`
+	Code         string `json:"code"`
+	CodeVerifier string `json:"code_verifier"`
+	RedirectURI  string `json:"redirect_uri"`
 }
 
 type tokenResponse struct {
@@ -41,7 +44,10 @@ func readTokenRequest(r *http.Request) (req tokenRequest, err error) {
 	} else {
 		err = r.ParseForm()
 		form := r.PostForm
-		req = tokenRequest{form.Get("grant_type"), form.Get("client_id"), form.Get("client_secret"), form.Get("audience")}
+		req = tokenRequest{
+			form.Get("grant_type"), form.Get("client_id"), form.Get("client_secret"), form.Get("audience"),
+			form.Get("code"), form.Get("code_verifier"), form.Get("redirect_uri"),
+		}
 	}
 	if id, secret, ok := r.BasicAuth(); ok {
 		// OAuth form-encodes both. Bad encoding leaves them empty, and so refused.
@@ -65,6 +71,8 @@ func (s *Server) serveToken(w http.ResponseWriter, r *http.Request) {
 		refuse(http.StatusBadRequest, "invalid_request", "The request body is malformed")
 	case req.GrantType == "":
 		refuse(http.StatusBadRequest, "invalid_request", "Missing required parameter: grant_type")
+	case req.GrantType == authorizationCode && req.ClientID != ClientID:
+		s.exchangeCode(w, req, refuse)
 	case req.ClientID != ClientID || req.ClientSecret != ClientSecret:
 		refuse(http.StatusUnauthorized, "access_denied", "Unauthorized")
 	case req.GrantType != clientCredentials:

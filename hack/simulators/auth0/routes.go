@@ -77,6 +77,9 @@ func (s *Server) register() {
 		}
 		mux.Handle(rt.method+" "+apiPrefix+rt.path, s.serve(rt))
 	}
+	s.mux.HandleFunc("GET /authorize", s.serveAuthorize)
+	s.mux.HandleFunc("POST /authorize", s.serveAuthorize)
+	s.mux.HandleFunc("GET /v2/logout", s.serveLogout)
 	s.mux.HandleFunc("POST /oauth/token", s.serveToken)
 	s.mux.HandleFunc("GET /.well-known/jwks.json", s.serveJWKS)
 	notFound := func(w http.ResponseWriter, _ *http.Request) {

@@ -1,4 +1,4 @@
-// Package auth0sim simulates one Auth0 tenant: its token endpoint, its signing
+// Package auth0sim simulates one Auth0 tenant: its login, its token endpoint, its signing
 // keys and the part of the Management API that deals with organizations. It
 // keeps the service's awkward habits, so that a client which works here has
 // met them.
@@ -22,6 +22,9 @@ const (
 	ClientSecret = "sandbox-management-secret"
 	// ApplicationID is the login application, which invitations name.
 	ApplicationID = "sandboxLoginApplication000000001"
+	// ConsoleID and ConsoleSecret are the credentials of the application that AddConsole adds.
+	ConsoleID     = "sandboxConsoleApplication0000001"
+	ConsoleSecret = "sandbox-console-secret"
 	// Audience identifies the API that users' access tokens are for.
 	Audience = "https://api.tierkeeper.example"
 	// ClaimNamespace prefixes the claims that the post-login Action sets.
@@ -74,6 +77,9 @@ type Server struct {
 	keys   keyring
 	scopes []string
 	tokens map[string]*managementToken
+	codes  map[string]*issuedCode
+	// browsers has the address that each SSO cookie is signed in as.
+	browsers map[string]string
 }
 
 // New returns a tenant with three connections, one login application and
@@ -101,6 +107,7 @@ func New(opts Options) (*Server, error) {
 		opts: opts, quirks: opts.Quirks, host: base.Host,
 		mux: http.NewServeMux(), byName: http.NewServeMux(),
 		tenant: newTenant(), scopes: AllScopes(), tokens: map[string]*managementToken{},
+		codes: map[string]*issuedCode{}, browsers: map[string]string{},
 	}
 	if s.limits, err = newLimiters(opts.Plan, opts.Speed); err != nil {
 		return nil, err

@@ -75,6 +75,11 @@ manager: &workload
 hub:
   <<: *workload
   reviewInterval: 5s
+selfService: {namespace: customers, invitationsPerHour: 10}
+console:
+  url: https://account.platform.example
+  clientID: console-application
+  clientSecret: {name: console, key: secret}
 sidecar:
   maxStaleness: 5m
   grpcAddress: 127.0.0.1:4182
