@@ -11,6 +11,7 @@ spec:
   grantNamespaces:
     - name: team-acme
       tiers: [T4A]
+    - name: tierkeeper-self-service # its administrators add and remove people themselves
 ---
 apiVersion: v1
 kind: Namespace

@@ -72,6 +72,10 @@ func (s *Sandbox) install(ctx context.Context) error {
 	if _, err := s.kubectl(ctx, &wanted, "apply", "--server-side", "--filename=-"); err != nil {
 		return err
 	}
+	selfService := s.checkout.path("config", "selfservice")
+	if _, err := s.kubectl(ctx, nil, "apply", "--server-side", "--filename="+selfService+"/namespace.yaml", "--filename="+selfService+"/access.yaml"); err != nil {
+		return err
+	}
 	_, err = s.kubectl(ctx, nil, "wait", "--for=condition=Established", "--timeout=2m", "--all", "customresourcedefinitions")
 	return err
 }

@@ -35,6 +35,7 @@ func (r *Recorder) RecordGrantWith(ctx context.Context, grant *v1alpha1.TierGran
 				VALUES (v.namespace, v.name, v.spec, v.created_at, v.cluster_id, $6, (SELECT $7::uuid
 					WHERE NOT EXISTS (SELECT FROM tierkeeper.tier_grants WHERE id = $7) AND NOT EXISTS (SELECT FROM tierkeeper.grant_objects WHERE shown_id = $7)))`,
 			grant.Namespace, grant.Name, grant.Spec, grant.CreationTimestamp.Time, r.ClusterID, t.actor, shownID(grant)).Exec(t.ownDoingIfUnchanged)
+		t.queue(`UPDATE tierkeeper.grant_objects g SET source = $3 WHERE source <> $3 AND `+oneGrant, grant.Namespace, grant.Name, SourceOf(grant))
 		// Its siblings too: one that starts as this one expires must take over without a gap.
 		return r.settle(ctx, t, `g.member = $1 AND coalesce(g.tenant, '') = $2`, grant.Spec.Member, grant.Spec.Tenant)
 	})

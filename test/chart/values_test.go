@@ -22,6 +22,8 @@ func TestBadValuesAreNamed(t *testing.T) {
 		{"manager.replicas=0", "/manager/replicas"},
 		{"hub.resources.limits.memory=lots", "/hub/resources/limits/memory"},
 		{`hub.podLabels.app\.kubernetes\.io/component=manager`, "hub.podLabels must not set"},
+		{"adminNamespaces={access},selfService.namespace=access", "selfService.namespace must not be an admin namespace"},
+		{"selfService.invitationsPerHour=0", "/selfService/invitationsPerHour"},
 		{"sweepInterval=0s", "/sweepInterval"},
 		{"database.ownerURLSecret.name=owner", "database.managerRole is required"},
 		{"database.hubRole=hub", "database.hubURLSecret.name is required"},
