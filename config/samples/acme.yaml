@@ -5,6 +5,7 @@ metadata:
   name: acme
 spec:
   displayName: Acme Training
+  appURL: https://acme.example
   seats: 5
   signIn: [Auth0]
   emailDomains: [acme.example]
