@@ -91,8 +91,12 @@ say "The engineer is gone from the organization too"
 await "the engineer to leave the organization" 'is_gone engineer@acme.example'
 members
 
+link=$(sandbox console oncall@platform.example)
+await "the console to open" 'curl -fsSL -b /dev/null "$link"'
+
 say "The sandbox is still running. Auth0 and Cloudflare in it are simulated"
 cat <<TEXT
+Console:  $link
 Use it:   source $(printf %q "$dir/env")
           kubectl get tierkeeper -A
           kubectl -n team-acme edit tiergrant acme-engineer-user
