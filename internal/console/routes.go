@@ -28,6 +28,17 @@ func (c *Console) routes() []route {
 		plain("GET /static/{file}", anyone, serveStatic),
 
 		// Overview, lists and details.
+		page("GET /{$}", member, c.showOverview),
+		page("GET /people", admin, c.listPeople),
+		page("GET /people/{id}", admin, c.showPerson),
+		page("GET /tenants", admin, c.listTenants),
+		page("GET /tenants/{slug}", admin, c.showTenant),
+		page("GET /grants", admin, c.listGrants),
+		page("GET /grants/{namespace}/{name}", admin, c.showGrant),
+		page("GET /invitations", admin, c.listInvitations),
+		page("GET /invitations/{id}", admin, c.showInvitation),
+		page("GET /audit", admin, c.listAudit),
+		page("GET /audit/{id}", admin, c.showAuditRow),
 
 		// Settings and profiles.
 		page("GET /home", member, c.landing),
@@ -48,5 +59,9 @@ func (c *Console) routes() []route {
 		page("POST /invitations/{id}/resend", admin, c.resendInvitation),
 
 		// Self-service.
+		api("POST /v1/tenants/{slug}/members", admin, c.addMemberByAPI),
+		api("DELETE /v1/tenants/{slug}/members/{email}", admin, c.removeMemberByAPI),
+		page("POST /members", admin, c.addMemberByForm),
+		page("POST /members/remove", admin, c.removeMemberByForm),
 	}
 }
