@@ -3,6 +3,7 @@ package console_test
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"image"
 	"image/png"
 	"mime/multipart"
@@ -15,6 +16,7 @@ import (
 	"time"
 
 	"github.com/tierkeeper/tierkeeper/api/v1alpha1"
+	"github.com/tierkeeper/tierkeeper/internal/testenv/await"
 )
 
 func portrait(t testing.TB) []byte {
@@ -115,6 +117,14 @@ func TestProfileAndSettingsStayInTheLoginsTenant(t *testing.T) {
 	w.grant("user", "globex", "T4A")
 	inAcme, inGlobex := w.auth0("user", "acme"), w.auth0("user", "globex")
 	w.awaitStatus(inGlobex, "/home", http.StatusOK)
+	// Only an account whose connection is known is told of its other tenants.
+	await.Until(t, "the other tenant's name", func() error {
+		w.exec(`UPDATE tierkeeper.credentials SET metadata = '{"connection": "db"}' WHERE metadata = '{}'`)
+		if !strings.Contains(w.get(inAcme, "/home").Body.String(), "<h2>globex</h2>") {
+			return errors.New("it is not listed")
+		}
+		return nil
+	})
 	expectAnswer(t, w.saveProfile(inGlobex, "globex", url.Values{"bio": {"Said in globex"}}, portrait(t)), http.StatusSeeOther)
 	expectAnswer(t, w.post(inGlobex, "/settings", url.Values{"zone": {"Asia/Tokyo"}}), http.StatusSeeOther)
 
@@ -122,7 +132,7 @@ func TestProfileAndSettingsStayInTheLoginsTenant(t *testing.T) {
 	expectAnswer(t, w.get(inAcme, "/photos/"+w.ids["user"]+"/"+w.ids["globex"]), http.StatusNotFound)
 	expectAnswer(t, w.get(w.auth0("owner", "acme"), "/people/"+w.ids["user"]), http.StatusOK, "!Said in globex")
 	expectAnswer(t, w.get(inAcme, "/home"), http.StatusOK, `href="https://acme.example"`, "!app.globex.example")
-	expectAnswer(t, w.get(inAcme, "/settings"), http.StatusOK, "selected>UTC", "user@acme.example", "T4A")
+	expectAnswer(t, w.get(inAcme, "/settings"), http.StatusOK, "selected>UTC", "user@acme.example", "Sign in to this tenant for the details")
 	expectAnswer(t, w.saveProfile(inAcme, "acme", url.Values{"bio": {"Said in acme"}}, nil), http.StatusSeeOther)
 
 	expectAnswer(t, w.get(inGlobex, "/profile"), http.StatusOK, "Said in globex")

@@ -67,6 +67,24 @@ func TestPhotoKeepsItsMiddleOnWhite(t *testing.T) {
 	}
 }
 
+// blankWebP returns a lossless square of one colour, on a canvas that states a size of its own.
+func blankWebP(canvas, side uint32) []byte {
+	le := binary.LittleEndian
+	extended := le.AppendUint64([]byte("VP8X\x0a\x00\x00\x00\x00\x00"), uint64(canvas-1)<<16|uint64(canvas-1)<<40)
+	frame := append(le.AppendUint32([]byte("VP8L\x08\x00\x00\x00\x2f"), (side-1)|(side-1)<<14), 0x88, 0x88, 0x08)
+	body := slices.Concat([]byte("WEBP"), extended, frame)
+	return append(le.AppendUint32([]byte("RIFF"), uint32(len(body))), body...)
+}
+
+func TestWebPIsHeldToItsStatedSize(t *testing.T) {
+	if _, picture := prepare(t, blankWebP(100, 100)); picture.Bounds().Dx() != 100 {
+		t.Errorf("got %v", picture.Bounds())
+	}
+	if _, err := PreparePhoto(t.Context(), blankWebP(100, 5000)); !errors.Is(err, ErrPhotoDamaged) {
+		t.Errorf("a frame larger than its canvas: got %v", err)
+	}
+}
+
 func TestRefusedPhotos(t *testing.T) {
 	square := imaging.New(100, 100, color.White)
 	file := encode(t, square, imaging.JPEG)
