@@ -70,7 +70,7 @@ var routeRows = []struct{ pattern, target, want string }{
 	{"POST /people/{id}/unlock", "/people/{user}/unlock", "401 403 403 403 403 400 403 403"},
 	{"POST /invitations/{id}/resend", "/invitations/{acme}/resend", "401 403 403 404 404 404 403 403"},
 
-	// Self-service is off here, which only those who could use it are told.
+	// Whoever is let in hears that self-service is off here, or that the form names no tenant.
 	{"POST /v1/tenants/{slug}/members", "/v1/tenants/acme/members", "401 403 403 404 403 404 403 403"},
 	{"DELETE /v1/tenants/{slug}/members/{email}", "/v1/tenants/acme/members/nobody@acme.example", "401 403 403 404 403 404 403 403"},
 	{"POST /members", "", "401 403 403 409 409 409 403 403"},
