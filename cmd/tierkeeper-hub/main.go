@@ -20,6 +20,7 @@ import (
 	"github.com/tierkeeper/tierkeeper/internal/hub"
 	"github.com/tierkeeper/tierkeeper/internal/kubeconfig"
 	"github.com/tierkeeper/tierkeeper/internal/program"
+	"github.com/tierkeeper/tierkeeper/internal/selfservice"
 	"github.com/tierkeeper/tierkeeper/internal/store"
 	"github.com/tierkeeper/tierkeeper/internal/token"
 )
@@ -29,6 +30,7 @@ type options struct {
 	signIn                                    console.SignInConfig
 	feedAddress, listenAddress, healthAddress string
 	feedCertDir                               string
+	selfService                               selfservice.Config
 	reviewInterval                            time.Duration
 }
 
@@ -51,6 +53,8 @@ func main() {
 	flags.DurationVar(&o.reviewInterval, "feed-review-interval", 20*time.Second, "how often to ask Kubernetes again what each sidecar may mirror")
 	flags.StringVar(&o.listenAddress, "listen-address", ":8080", "where to serve the console and the public API, over plain HTTP")
 	flags.StringVar(&o.healthAddress, "health-address", ":8081", "where to serve /healthz and /readyz")
+	flags.StringVar(&o.selfService.Namespace, "self-service-namespace", "", "namespace for the grants that tenants' administrators make; never an admin namespace (default: self-service is off)")
+	flags.IntVar(&o.selfService.InvitationsPerHour, "self-service-invitations-per-hour", 50, "how many people each tenant may add in an hour, over all replicas")
 	command.AddCommand(auditCommand())
 	program.Main(command)
 }
@@ -84,6 +88,9 @@ func (o *options) run(ctx context.Context) error {
 	// A database that is merely down, or has no schema yet, is waited for.
 	if err := db.CheckUsable(ctx); errors.Is(err, store.ErrUnusable) || store.Refused(err) {
 		return fmt.Errorf("DATABASE_URL: %w", err)
+	}
+	if consoleOptions.SelfService, err = o.newSelfService(db); err != nil {
+		return err
 	}
 
 	h := hub.New(db, gate, verifier)
@@ -126,4 +133,12 @@ func (o *options) gate() (*hub.Gate, error) {
 		return nil, fmt.Errorf("KUBECONFIG: %w", err)
 	}
 	return gate, nil
+}
+
+func (o *options) newSelfService(db *store.Store) (*selfservice.Service, error) {
+	config, err := kubeconfig.Load()
+	if err != nil {
+		return nil, err
+	}
+	return selfservice.New(o.selfService, db, config)
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/tierkeeper/tierkeeper/internal/decision"
+	"github.com/tierkeeper/tierkeeper/internal/selfservice"
 	"github.com/tierkeeper/tierkeeper/internal/sidecar"
 	"github.com/tierkeeper/tierkeeper/internal/store"
 )
@@ -37,6 +38,8 @@ type StartedImpersonation struct {
 type Options struct {
 	// SignIn is nil where nobody signs in to the console with Auth0.
 	SignIn *SignIn
+	// SelfService is nil where it is turned off.
+	SelfService *selfservice.Service
 }
 
 // Console is the handler of the public listener.

@@ -124,12 +124,16 @@ func (s *Store) BeginAddition(ctx context.Context, by Admin, a Addition, fresh s
 			return ErrTooManyAdditions
 		}
 		t.audit(by.auditEntry(actionAdded, a.Email, a))
+		// Without a name, someone whom the operators had put in this tenant keeps the one that it already sees.
 		return t.QueryRow(ctx, `INSERT INTO tierkeeper.self_service_people (tenant_id, email, display_name, added_at, new_member)
-			VALUES ($1, $2, $3, $4, coalesce((SELECT max(new_member) FROM tierkeeper.self_service_people
+			VALUES ($1, $2, coalesce(nullif($3, ''), (SELECT max(u.display_name) FROM tierkeeper.users u
+					JOIN tierkeeper.grant_objects g ON (g.user_id, g.scope, g.phase) = (u.id, $1::uuid::text, 'Active')
+					WHERE u.email = $2 AND g.source <> $6), ''),
+				$4, coalesce((SELECT max(new_member) FROM tierkeeper.self_service_people
 				WHERE email = $2 AND added_at > $4::timestamptz - interval '30 seconds'), $5))
 			ON CONFLICT (email, tenant_id) DO UPDATE SET added_at = $4, new_member = excluded.new_member,
 				display_name = coalesce(nullif($3, ''), self_service_people.display_name)
-			RETURNING new_member`, by.TenantID, a.Email, a.DisplayName, t.now, fresh).Scan(&newMember)
+			RETURNING new_member`, by.TenantID, a.Email, a.DisplayName, t.now, fresh, SourceHub).Scan(&newMember)
 	})
 	return newMember, err
 }

@@ -69,8 +69,8 @@ spec:
     - expression: request.kind.kind != 'Member' || dyn(object.spec).all(field, field in ['email', 'displayName'])
       message: the hub may give a Member only an email and a displayName
       reason: Forbidden
-    - expression: request.kind.kind != 'Member' || !has(object.metadata.ownerReferences) && !has(object.metadata.finalizers)
-      message: the hub may give a Member no owner or finalizer
+    - expression: request.kind.kind != 'Member' || !has(object.metadata.ownerReferences)
+      message: the hub may give a Member no owner
       reason: Forbidden
     # The dry run is how the hub learns that its namespace is not an admin namespace.
     - expression: request.kind.kind != 'TierGrant' || dyn(object.spec).tier != 'T3' || request.dryRun

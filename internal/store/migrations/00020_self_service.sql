@@ -13,6 +13,7 @@ CREATE TABLE tierkeeper.self_service_people (
     added_at     timestamptz NOT NULL,
     PRIMARY KEY (email, tenant_id)
 );
+CREATE INDEX self_service_people_tenant ON tierkeeper.self_service_people (tenant_id);
 
 -- The T4 rows whose removal has begun. They stay open until the manager has seen it.
 CREATE TABLE tierkeeper.self_service_departures (
