@@ -102,6 +102,8 @@ func storable(text string) bool { return utf8.ValidString(text) && !strings.Cont
 // listing builds the query of a list. Its SQL is made of constants alone: whatever a reader sent goes into args.
 type listing struct {
 	columns, from string
+	// thenJoin has the joins that only the columns need. They are made for the page's rows of table g, not for all that are sorted.
+	thenJoin string
 	// key and tie order the rows. The tie is the row's UUID, unless textTie is set.
 	key, tie   string
 	textTie    bool
@@ -135,8 +137,12 @@ func (l *listing) sortTie() string {
 }
 
 func (l *listing) sql() string {
-	return `SELECT ` + l.key + `, (` + l.tie + `)::text, ` + l.columns + ` FROM ` + l.from +
-		` WHERE ` + strings.Join(l.conditions, " AND ") + ` ORDER BY ` + l.sortKey() + `, ` + l.sortTie() + ` LIMIT @limit`
+	place := l.sortKey() + ` AS sort_key, (` + l.sortTie() + `)::text AS sort_tie`
+	page := ` FROM ` + l.from + ` WHERE ` + strings.Join(l.conditions, " AND ") + ` ORDER BY ` + l.sortKey() + `, ` + l.sortTie() + ` LIMIT @limit`
+	if l.thenJoin == "" {
+		return `SELECT ` + place + `, ` + l.columns + page
+	}
+	return `SELECT sort_key, sort_tie, ` + l.columns + ` FROM (SELECT ` + place + `, g.*` + page + `) g ` + l.thenJoin + ` ORDER BY 1, 2`
 }
 
 // browse is read with a plan for the very values asked for: a large tenant is best read in the list's order, and a small one sorted.

@@ -45,8 +45,7 @@ const (
 		coalesce(r.id::text, ''), r.granted_at, r.revoked_at`
 
 	// An edited grant's latest row may be from another tenant.
-	listedGrantTables = `tierkeeper.grant_objects g
-		LEFT JOIN tierkeeper.users u ON u.id = g.user_id
+	listedGrantJoins = `LEFT JOIN tierkeeper.users u ON u.id = g.user_id
 		LEFT JOIN tierkeeper.tier_grants r ON r.id = g.row_id AND (@operator OR r.scope = g.scope)`
 
 	grantExpiring = `EXISTS (SELECT FROM tierkeeper.tier_grants soon WHERE (soon.object_namespace, soon.object_name) = (g.namespace, g.name)
@@ -73,8 +72,8 @@ func grantsOfTier(tier string) string {
 }
 
 func (s *Store) grantListing(sight Sight) *listing {
-	l := s.newListing(sight, listedGrantColumns, listedGrantTables, `g.name`, `g.namespace`).where(sight.grants())
-	l.textTie = true
+	l := s.newListing(sight, listedGrantColumns, `tierkeeper.grant_objects g`, `g.name`, `g.namespace`).where(sight.grants())
+	l.textTie, l.thenJoin = true, listedGrantJoins
 	return l
 }
 
@@ -83,7 +82,7 @@ func (s *Store) ListGrants(ctx context.Context, sight Sight, filter ListFilter) 
 	l := s.grantListing(sight)
 	if filter.By == ByEmail {
 		l.key, l.tie = `u.email`, `g.namespace || '/' || g.name`
-		l.where(`u.email IS NOT NULL`)
+		l.from += ` JOIN tierkeeper.users u ON u.id = g.user_id`
 	}
 	switch filter.State {
 	case "":

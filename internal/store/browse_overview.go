@@ -46,7 +46,7 @@ func (s *Store) Overview(ctx context.Context, sight Sight) (overview *Overview, 
 	const awaiting = listedPhase + ` = 'AwaitingApproval'`
 	args := s.grantListing(sight).with("soon", s.now().Add(ExpiringWithin)).with("limit", overviewRows).args
 	first := func(condition, order string) string {
-		return `SELECT '', '', ` + listedGrantColumns + ` FROM ` + listedGrantTables +
+		return `SELECT '', '', ` + listedGrantColumns + ` FROM tierkeeper.grant_objects g ` + listedGrantJoins +
 			` WHERE ` + sight.grants() + ` AND ` + condition + ` ORDER BY ` + order + `, g.name LIMIT @limit`
 	}
 	err = s.browse(ctx, func(ctx context.Context, tx pgx.Tx) error {

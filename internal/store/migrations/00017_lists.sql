@@ -18,6 +18,7 @@ CREATE INDEX tier_grants_expiring ON tierkeeper.tier_grants (expires_at) WHERE r
 CREATE INDEX invitations_by_email ON tierkeeper.invitations (email COLLATE "C", id);
 CREATE INDEX invitations_by_tenant ON tierkeeper.invitations (tenant_id, email COLLATE "C", id);
 CREATE INDEX invitations_by_status ON tierkeeper.invitations (status, email COLLATE "C", id);
+CREATE INDEX invitations_lapsing ON tierkeeper.invitations (expires_at) WHERE status = 'pending';
 
 -- When each person last had an overview open, and when the visit before that one ended. The scope is empty for all tenants.
 CREATE TABLE tierkeeper.overview_visits (
