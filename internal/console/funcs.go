@@ -6,6 +6,7 @@ import (
 	"hash/crc32"
 	"html/template"
 	"net/url"
+	"reflect"
 	"strings"
 	"time"
 	"unicode"
@@ -31,7 +32,7 @@ func templateFuncs(f *frame) template.FuncMap {
 		},
 		"number":   groupDigits,
 		"plural":   countOf,
-		"badge":    func(word any) template.HTML { return tonedBadge(badgeTones[strings.ToLower(fmt.Sprint(word))], word) },
+		"badge":    wordBadge,
 		"toned":    tonedBadge,
 		"avatar":   avatarElement,
 		"dict":     templateDict,
@@ -96,6 +97,9 @@ func relativeTime(d time.Duration) string {
 
 // groupDigits writes 12345 as 12,345, and leaves alone what is not a count.
 func groupDigits(n any) string {
+	if v := reflect.ValueOf(n); v.Kind() == reflect.Pointer && !v.IsNil() {
+		n = v.Elem().Interface()
+	}
 	digits := fmt.Sprint(n)
 	if strings.Trim(digits, "0123456789") != "" {
 		return digits
@@ -117,9 +121,15 @@ func countOf(n any, one, many string) string {
 var badgeTones = map[string]string{
 	"t3": "tier", "t4": "info",
 	"active": "ok", "in force": "ok", "ready": "ok", "accepted": "ok", "approved": "ok", "public": "ok",
-	"pending": "warn", "waiting": "warn", "awaiting approval": "warn", "expiring": "warn", "impersonated": "warn", "owed": "warn",
+	"pending": "warn", "waiting": "warn", "awaitingapproval": "warn", "expiring": "warn", "impersonated": "warn", "owed": "warn",
 	"invited": "info", "open": "info", "sent": "info", "scheduled": "info",
-	"locked": "bad", "suspended": "bad", "failed": "bad", "refused": "bad", "denied": "bad",
+	"locked": "bad", "blocked": "bad", "suspended": "bad", "failed": "bad", "refused": "bad", "denied": "bad",
+}
+
+// wordBadge takes its tone from the word, or from the tier in "T4 in acme".
+func wordBadge(word any) template.HTML {
+	key, _, _ := strings.Cut(strings.ToLower(fmt.Sprint(word)), " in ")
+	return tonedBadge(badgeTones[key], word)
 }
 
 func tonedBadge(tone string, text any) template.HTML {
