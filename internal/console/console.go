@@ -6,6 +6,9 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/maypok86/otter/v2"
+	"golang.org/x/time/rate"
+
 	"github.com/tierkeeper/tierkeeper/internal/decision"
 	"github.com/tierkeeper/tierkeeper/internal/selfservice"
 	"github.com/tierkeeper/tierkeeper/internal/sidecar"
@@ -51,11 +54,14 @@ type Console struct {
 	callers *sidecar.Handler
 	hub     Hub
 	mux     *http.ServeMux
+	// profileSaves paces each profile's owner at this replica.
+	profileSaves *otter.Cache[store.ProfileKey, *rate.Limiter]
 }
 
 // New returns a console that judges its callers by the hub's mirror.
 func New(db *store.Store, callers *sidecar.Handler, hub Hub, options Options) *Console {
 	c := &Console{Options: options, store: db, decider: callers.Decider, callers: callers, hub: hub, mux: http.NewServeMux()}
+	c.profileSaves = otter.Must(&otter.Options[store.ProfileKey, *rate.Limiter]{MaximumSize: pacedProfiles})
 	for _, route := range c.routes() {
 		c.mux.HandleFunc(route.pattern, func(w http.ResponseWriter, r *http.Request) { c.serve(route, w, r) })
 	}

@@ -6,6 +6,9 @@ import (
 	"log/slog"
 	"net/http"
 	"net/url"
+	"time"
+
+	"golang.org/x/time/rate"
 
 	"github.com/tierkeeper/tierkeeper/internal/decision"
 	"github.com/tierkeeper/tierkeeper/internal/profile"
@@ -16,6 +19,10 @@ const (
 	// maxProfileBody is well above the largest photo: a browser shows no answer until it has sent everything.
 	maxProfileBody  = 64 << 20
 	maxProfileParts = 32
+	// A save costs an audit row that is kept for good, and perhaps a photo's decoding.
+	profileSaveBurst    = 20
+	profileSaveInterval = 30 * time.Second
+	pacedProfiles       = 10_000
 )
 
 var errProfileForm = refuse(http.StatusBadRequest, decision.InvalidRequest, "The form cannot be read. It must be multipart/form-data, with at most 64 KiB of text.")
@@ -26,17 +33,21 @@ var uploads = make(chan struct{}, 8)
 // profileSubmission is a profile's form as it arrived.
 type profileSubmission struct {
 	values url.Values
-	// photo is ready to be stored. It is nil if none was chosen, or there is a photoProblem.
+	// photo is ready to be stored. It is nil if none was chosen or taken, or there is a photoProblem.
 	photo        []byte
 	photoProblem error
+	photoChosen  bool
 }
 
 func (c *Console) saveProfile(v *visit) error {
-	sent, err := readProfileSubmission(v)
+	key := c.ownProfile(v)
+	pace, _ := c.profileSaves.SetIfAbsent(key, rate.NewLimiter(rate.Every(profileSaveInterval), profileSaveBurst))
+	allowed := pace.Allow()
+	sent, err := readProfileSubmission(v, allowed)
 	if err != nil {
 		return err
 	}
-	key, typed := c.ownProfile(v), profile.FromForm(sent.values)
+	typed := profile.FromForm(sent.values)
 	if key.TenantID == "" {
 		typed.Public = nil
 	}
@@ -47,6 +58,8 @@ func (c *Console) saveProfile(v *visit) error {
 	status, why := http.StatusUnprocessableEntity, "Correct what is marked below, and save again."
 	if sent.values.Get("scope") != profileScope(key) {
 		status, why = http.StatusConflict, "You have switched tenants since you opened this form. Saving again replaces your profile in the one now in view."
+	} else if !allowed {
+		status, why = http.StatusTooManyRequests, "You have saved many times in a row. Wait half a minute, and save again."
 	} else if len(problems) == 0 {
 		err := c.store.SaveProfile(v.R.Context(), store.ProfileChange{
 			ProfileKey: key, RequestOrigin: v.origin(), Profile: typed, NewPhoto: sent.photo, RemovePhoto: sent.values.Has("remove-photo"),
@@ -61,7 +74,7 @@ func (c *Console) saveProfile(v *visit) error {
 			status, why = http.StatusServiceUnavailable, "The hub could not store it; its log says why. Try again."
 		}
 	}
-	if sent.photo != nil {
+	if sent.photoChosen && sent.photoProblem == nil {
 		problems[profile.Photo] = "Choose the photo again: a browser does not keep it."
 	}
 
@@ -73,14 +86,14 @@ func (c *Console) saveProfile(v *visit) error {
 }
 
 // readProfileSubmission streams the form. The page puts the photo last, so the text survives whatever is wrong with that.
-func readProfileSubmission(v *visit) (profileSubmission, error) {
+func readProfileSubmission(v *visit, takePhoto bool) (profileSubmission, error) {
 	sent := profileSubmission{values: url.Values{}}
 	v.R.Body = http.MaxBytesReader(v.W, v.R.Body, maxProfileBody)
 	parts, err := v.R.MultipartReader()
 	if err != nil {
 		return sent, errProfileForm
 	}
-	room, sawPhoto := int64(maxFormBytes), false
+	room := int64(maxFormBytes)
 	for range maxProfileParts {
 		part, err := parts.NextPart()
 		switch {
@@ -94,9 +107,11 @@ func readProfileSubmission(v *visit) (profileSubmission, error) {
 				return sent, errProfileForm
 			}
 			sent.values.Add(part.FormName(), string(text))
-		case part.FileName() != "" && !sawPhoto:
-			sawPhoto = true
-			sent.photo, sent.photoProblem = receivePhoto(v, part)
+		case part.FileName() != "" && !sent.photoChosen:
+			sent.photoChosen = true
+			if takePhoto {
+				sent.photo, sent.photoProblem = receivePhoto(v, part)
+			}
 		}
 	}
 	return sent, errProfileForm

@@ -95,7 +95,7 @@ type profileAudit struct {
 
 // SaveProfile stores and audits a change that has no Problems, as its owner's doing.
 func (s *Store) SaveProfile(ctx context.Context, change ProfileChange) error {
-	return s.write(ctx, func(ctx context.Context, t *txn) error {
+	return s.writeInTurn(ctx, s.turns.customers, func(ctx context.Context, t *txn) error {
 		owner, err := selectFirst[struct{ Email string }](ctx, t, `SELECT email FROM tierkeeper.effective_grants
 			WHERE user_id = $1 AND scope = $2 LIMIT 1`, change.UserID, change.scope())
 		if err != nil {

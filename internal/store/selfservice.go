@@ -114,7 +114,7 @@ type Addition struct {
 // BeginAddition audits an addition, unless the tenant has had its perHour. It returns the name for a Member that may have
 // to be made: fresh, or the one that a request for the same address got a moment ago.
 func (s *Store) BeginAddition(ctx context.Context, by Admin, a Addition, fresh string, perHour int) (newMember string, err error) {
-	err = s.write(ctx, func(ctx context.Context, t *txn) error {
+	err = s.writeInTurn(ctx, s.turns.customers, func(ctx context.Context, t *txn) error {
 		switch view, err := viewAsAdmin(ctx, t, by, t.now); {
 		case err != nil:
 			return err
@@ -141,7 +141,7 @@ func (s *Store) BeginAddition(ctx context.Context, by Admin, a Addition, fresh s
 // BeginRemoval audits that the named grants of an address are about to be deleted, unless that would leave the tenant no T4.
 // From here on they do not count as a T4 that stays, so two who remove each other cannot both succeed.
 func (s *Store) BeginRemoval(ctx context.Context, by Admin, email, namespace string, grants []string) error {
-	return s.write(ctx, func(ctx context.Context, t *txn) error {
+	return s.writeInTurn(ctx, s.turns.removals, func(ctx context.Context, t *txn) error {
 		if _, err := viewAsAdmin(ctx, t, by, t.now); err != nil {
 			return err
 		}

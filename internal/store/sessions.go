@@ -19,23 +19,20 @@ func (s *Store) BeginSession(ctx context.Context, id, sealedToken []byte, lifeti
 }
 
 // SessionToken returns the sealed token of a session, or nil if it has ended.
-func (s *Store) SessionToken(ctx context.Context, id []byte) ([]byte, error) {
-	ctx, cancel := context.WithTimeout(ctx, transactionTimeout)
-	defer cancel()
-	found, err := selectFirst[struct{ Sealed []byte }](ctx, s.pool,
-		`SELECT sealed_token FROM tierkeeper.console_sessions WHERE id = $1 AND expires_at > $2`, id, s.now())
-	if err != nil || found == nil {
-		return nil, err
-	}
-	return found.Sealed, nil
+func (s *Store) SessionToken(ctx context.Context, id []byte) (sealed []byte, err error) {
+	err = s.turns.cookies.run(ctx, func(ctx context.Context) error {
+		return s.pool.QueryRow(ctx, `SELECT (SELECT sealed_token FROM tierkeeper.console_sessions WHERE id = $1 AND expires_at > $2)`,
+			id, s.now()).Scan(&sealed)
+	})
+	return sealed, err
 }
 
 // EndSession ends a session on every replica.
 func (s *Store) EndSession(ctx context.Context, id []byte) error {
-	ctx, cancel := context.WithTimeout(ctx, transactionTimeout)
-	defer cancel()
-	_, err := s.pool.Exec(ctx, `DELETE FROM tierkeeper.console_sessions WHERE id = $1`, id)
-	return err
+	return s.turns.cookies.run(ctx, func(ctx context.Context) error {
+		_, err := s.pool.Exec(ctx, `DELETE FROM tierkeeper.console_sessions WHERE id = $1`, id)
+		return err
+	})
 }
 
 // AdminsToAsk returns the addresses of a few of a tenant's T4s.

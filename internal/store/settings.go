@@ -17,13 +17,13 @@ func (s *Store) TimeZone(ctx context.Context, userID, confinedTo string) (zone s
 	return zone, err
 }
 
-// SetTimeZone stores what TimeZone returns.
+// SetTimeZone stores what TimeZone returns. It concerns nobody's access, so it takes no writers' lock.
 func (s *Store) SetTimeZone(ctx context.Context, userID, confinedTo, zone string) error {
-	return s.write(ctx, func(_ context.Context, t *txn) error {
-		t.queue(`INSERT INTO tierkeeper.time_zones (user_id, scope, zone) VALUES ($1, $2, $3)
-			ON CONFLICT (user_id, scope) DO UPDATE SET zone = $3`, userID, confinedTo, zone)
-		return nil
-	})
+	ctx, cancel := context.WithTimeout(ctx, transactionTimeout)
+	defer cancel()
+	_, err := s.pool.Exec(ctx, `INSERT INTO tierkeeper.time_zones (user_id, scope, zone) VALUES ($1, $2, $3)
+		ON CONFLICT (user_id, scope) DO UPDATE SET zone = $3`, userID, confinedTo, zone)
+	return err
 }
 
 // LastSignIn returns when an Auth0 account was last seen, or for an empty subject its person, or nil.

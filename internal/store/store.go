@@ -38,6 +38,7 @@ type Store struct {
 	locks atomic.Pointer[lockMemory]
 	// leader matters only in the manager too.
 	leader leadership
+	turns  turns
 }
 
 // Open prepares the pool without connecting, so that a program can start while Postgres is down.
@@ -51,7 +52,7 @@ func open(ctx context.Context, databaseURL func() string) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Store{now: time.Now}
+	s := &Store{now: time.Now, turns: newTurns()}
 	s.target = &target{setting: "DATABASE_URL_FILE", url: databaseURL, seen: first, config: config.ConnConfig.Copy(), moved: func() {
 		// Nothing is written to the new place before Migrate has found it to be ours.
 		s.claimed.Store(false)

@@ -39,7 +39,7 @@ func (s *Store) ResendInvitation(ctx context.Context, by Resender, id string) er
 	if !isRowID(id) {
 		return ErrUnknownInvitation
 	}
-	return s.write(ctx, func(ctx context.Context, t *txn) error {
+	return s.writeInTurn(ctx, s.turns.customers, func(ctx context.Context, t *txn) error {
 		i, err := selectFirst[resendFacts](ctx, t, selectResendFacts, id, by.UserID, actionResend, t.now.Add(-time.Hour))
 		switch {
 		case err != nil:

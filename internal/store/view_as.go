@@ -52,9 +52,12 @@ func (s *Store) ViewAs(ctx context.Context, id string) (*ViewAs, error) {
 	if err != nil {
 		return nil, nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, transactionTimeout)
-	defer cancel()
-	return selectFirst[ViewAs](ctx, s.pool, `SELECT `+viewAsColumns+` FROM tierkeeper.console_views WHERE id = $1 AND expires_at > $2`, parsed.String(), s.now())
+	var view *ViewAs
+	err = s.turns.cookies.run(ctx, func(ctx context.Context) (err error) {
+		view, err = selectFirst[ViewAs](ctx, s.pool, `SELECT `+viewAsColumns+` FROM tierkeeper.console_views WHERE id = $1 AND expires_at > $2`, parsed.String(), s.now())
+		return err
+	})
+	return view, err
 }
 
 // EndViewAs ends and audits one of the caller's own views. Ending it again changes nothing.
