@@ -53,6 +53,8 @@ func TestOperatorInTheConsole(t *testing.T) {
 	w.by("argocd").create(
 		tenant("harbour", v1alpha1.TenantSpec{DisplayName: "Harbour Freight Lines", SignIn: onAccess, Seats: new(int32(25)), AppURL: appURL}),
 		tenant("lantern", v1alpha1.TenantSpec{DisplayName: "Lantern " + markup, SignIn: onAccess}))
+	// Names with nowhere to break must not widen a page.
+	w.hire(strings.Repeat("W", 120), grant("lantern-"+strings.Repeat("w", 50), "T4A", "lantern"))
 	w.hire("On-call Engineer", grant("harbour-oncall", "T3", ""))
 	w.hire("Account Owner", grant("harbour-owner", "T4", "harbour"))
 	w.hire("Dispatcher", grant("harbour-dispatch", "T4A", "harbour"))
@@ -89,6 +91,7 @@ func (b *browser) searchesAndReadsDetails() {
 	b.search("People", "lantern-")
 	b.shows("Lab " + markup)
 	b.lacks("Dispatcher")
+	b.inspect("search")
 	b.follow("Lab ")
 	b.shows("Member lantern-lab")
 	b.inspect("person")
@@ -100,6 +103,10 @@ func (b *browser) searchesAndReadsDetails() {
 	b.inspect("tenant")
 	b.follow("Tenants")
 	b.inspect("tenants")
+	b.search("Grants", "lantern-w")
+	b.inspect("long-grants")
+	b.follow("lantern-www")
+	b.inspect("long-grant")
 }
 
 func (b *browser) switchesTenantAndViewsAs() {
