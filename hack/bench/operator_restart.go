@@ -53,7 +53,7 @@ func (c *cluster) revokeDuringResync(ctx context.Context) (samples []time.Durati
 			return nil, err
 		}
 		samples = append(samples, took)
-		idle(ctx, 2 * resyncPause)
+		idle(ctx, 2*resyncPause)
 		if beat, err = c.heartbeat(ctx); err != nil {
 			return nil, err
 		}

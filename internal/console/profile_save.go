@@ -97,7 +97,7 @@ func readProfileSubmission(v *visit, takePhoto bool) (profileSubmission, error) 
 	for range maxProfileParts {
 		part, err := parts.NextPart()
 		switch {
-		case err != nil && sent.photoProblem != nil, err == io.EOF: //nolint:errorlint // A wrapped EOF is a form that was cut short.
+		case err != nil && sent.photoProblem != nil, err == io.EOF: // A wrapped EOF is a form that was cut short.
 			return sent, nil
 		case err != nil:
 			return sent, errProfileForm
