@@ -134,6 +134,10 @@ func (s *Service) judge(view *store.AdminView, a store.Addition) *decision.Denia
 	case !slices.Contains(s.delegated(&view.Tenant), a.Tier):
 		return deny(http.StatusForbidden, v1alpha1.ReasonNamespaceNotAllowed,
 			"This tenant has no self-service for %s. Ask the platform's operators to list %s in its grantNamespaces for that tier.", a.Tier, s.config.Namespace)
+	case len(view.Tenant.EmailDomains) == 0 && view.Tenant.SignsInWith(v1alpha1.SignInCloudflareAccess):
+		// Access names no tenant and revokes sessions account-wide, so adding or removing a stranger would disturb them elsewhere.
+		return deny(http.StatusForbidden, v1alpha1.ReasonEmailDomainNotAllowed,
+			"A tenant that signs in with Cloudflare Access can add people only at its own email domains, and this one lists none. Ask the platform's operators to set them.")
 	case rules.EmailDomain(asked) != nil:
 		return deny(http.StatusForbidden, v1alpha1.ReasonEmailDomainNotAllowed,
 			"This tenant takes only addresses at %s.", strings.Join(view.Tenant.EmailDomains, ", "))

@@ -189,6 +189,12 @@ func TestSelfService(t *testing.T) {
 		w.selects(holdersOf, "sa", "sa-owner T4")
 	})
 
+	w.run("Access without email domains", func(w *world) {
+		p := w.ownTenant("sd", v1alpha1.TenantSpec{SignIn: bothRails})
+		w.replied(p.add("sd-new", "T4A"), 403, "EmailDomainNotAllowed", "lists none")
+		w.selects(holdersOf, "sd", "sd-owner T4")
+	})
+
 	w.run("the last administrator", func(w *world) {
 		p := w.ownTenant("sl", v1alpha1.TenantSpec{})
 		w.replied(p.add("sl-a", "T4"), 201)
