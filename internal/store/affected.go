@@ -51,7 +51,7 @@ const selectAffected = `WITH
 	touched AS (SELECT scope, intent FROM people UNION SELECT scope, intent FROM scopes
 		UNION SELECT scope, false FROM changed WHERE kind IN ('strangers', 'notices') AND scope <> ''),
 	tenants AS (SELECT t.*, s.scope, s.intent FROM touched s, LATERAL (
-		SELECT slug, sign_in, deleted_at FROM tierkeeper.tenants WHERE id = nullif(s.scope, 'operators')::uuid OFFSET 0) t)
+		SELECT slug, sign_in, deleted_at, spec -> 'auth0' -> 'connections' AS listed FROM tierkeeper.tenants WHERE id = nullif(s.scope, 'operators')::uuid OFFSET 0) t)
 SELECT
 	ARRAY(SELECT object FROM changed WHERE object IS NOT NULL
 		UNION SELECT g.key FROM people p, LATERAL (
@@ -77,4 +77,7 @@ SELECT
 			SELECT vendor FROM tierkeeper.owed_removals WHERE (scope, user_id) = (p.scope, p.user_id) OFFSET 0) o
 		UNION SELECT o.vendor, s.scope FROM scopes s, LATERAL (
 			SELECT vendor FROM tierkeeper.owed_removals WHERE vendor IN ('Auth0', 'CloudflareAccess') AND scope = s.scope OFFSET 0) o
-		WHERE s.intent) target)`
+		WHERE s.intent
+		-- A connection that is enabled and no longer listed is a way in, whoever has used it so far.
+		UNION SELECT 'Auth0', t.scope FROM tenants t JOIN scopes s ON s.scope = t.scope AND s.intent, LATERAL (
+			SELECT FROM tierkeeper.vendor_targets WHERE (vendor, scope) = ('Auth0', t.scope) AND NOT coalesce(t.listed, '[]') ?& connections OFFSET 0) v) target)`

@@ -64,6 +64,17 @@ func TestAffectedSince(t *testing.T) {
 	}
 }
 
+func TestDroppingAConnectionIsARemoval(t *testing.T) {
+	l := newLedger(t)
+	list := func(connections ...string) string {
+		return l.tenant("acme", tenantSpec{Auth0: &v1alpha1.TenantAuth0{Connections: connections}}).ID
+	}
+	acme := TargetKey{Auth0, list("database", "sso")}
+	ok(t, l.UpdateVendor(t.Context(), acme, VendorUpdate{Target: &Target{RemoteID: "org_1", Connections: []string{"database", "sso"}}}))
+	same(t, "removals after adding one", l.affectedBy(func() { list("database", "sso", "email") }).Removals, nil)
+	same(t, "removals after dropping one", l.affectedBy(func() { list("database") }).Removals, []TargetKey{acme})
+}
+
 func TestOwedRemovals(t *testing.T) {
 	const atAuth0, atCloudflare, invited = "Auth0 a@acme.example T4A", "CloudflareAccess a@acme.example T4A", "Auth0 b@acme.example T4A"
 	l := newLedger(t)
