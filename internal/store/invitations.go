@@ -110,8 +110,9 @@ type Auth0Update struct {
 
 // UpdateAuth0 saves the Auth0 worker's progress with one tenant.
 func (s *Store) UpdateAuth0(ctx context.Context, tenantID string, update Auth0Update) error {
-	passOf(ctx, TargetKey{Vendor: Auth0, Scope: tenantID}).noteSaved(update.VendorUpdate, update.Invitations...)
-	return s.write(ctx, func(_ context.Context, t *txn) error {
+	pass := passOf(ctx, TargetKey{Vendor: Auth0, Scope: tenantID})
+	pass.noteSaved(update.VendorUpdate, update.Invitations...)
+	err := s.write(ctx, func(_ context.Context, t *txn) error {
 		updateVendor(t, TargetKey{Vendor: Auth0, Scope: tenantID}, update.VendorUpdate)
 		for _, i := range update.Unsent {
 			t.queue(`DELETE FROM tierkeeper.invitations WHERE id = $1 AND external_id = ''`, i.ID)
@@ -125,6 +126,10 @@ func (s *Store) UpdateAuth0(ctx context.Context, tenantID string, update Auth0Up
 		}
 		return nil
 	})
+	if err == nil {
+		pass.noteCommitted(update.Invitations)
+	}
+	return err
 }
 
 // MarkedTenant returns the tenant, live or deleted, whose ID an organization is marked with, or nil.

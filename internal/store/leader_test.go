@@ -91,3 +91,24 @@ func TestGrantIDComesBackFromStatusOnce(t *testing.T) {
 	l.wantOpen("copy", "first")
 	same(t, "rows with the ID", l.column(`SELECT object_name FROM tierkeeper.tier_grants WHERE id = $1`, id), []string{"first"})
 }
+
+func TestAnInvitationWhoseConfirmationIsFencedOutIsHandedOver(t *testing.T) {
+	l := newLedger(t)
+	acme := TargetKey{Auth0, l.tenant("acme", tenantSpec{}).ID}
+	invitation := Invitation{
+		ID: "6f1c1c3e-8a52-4f0b-9d57-2b1f0c7a9e10", UserID: l.member("a", memberSpec{}).ID, Email: "a@acme.example",
+		Roles: []string{"T4A"}, Status: InvitationPending, CreatedAt: l.clock, ExpiresAt: l.clock.AddDate(0, 0, 2),
+	}
+	l.exec(`UPDATE tierkeeper.installation SET term = 1`)
+	l.leader.term.Store(1)
+	err := l.RunPass(t.Context(), acme, true, func(ctx context.Context) error {
+		ok(t, l.UpdateAuth0(ctx, acme.Scope, Auth0Update{Invitations: []Invitation{invitation}}))
+		// A new leader finds nothing at Auth0, and then the call lands and is answered.
+		l.exec(`UPDATE tierkeeper.installation SET term = 2`)
+		l.exec(`DELETE FROM tierkeeper.invitations`)
+		invitation.ExternalID = "uinv_1"
+		return l.UpdateAuth0(ctx, acme.Scope, Auth0Update{Invitations: []Invitation{invitation}})
+	})
+	same(t, "the confirmation is refused", err != nil, true)
+	l.wantRows(`SELECT email FROM tierkeeper.owed_removals`, "a@acme.example")
+}

@@ -21,7 +21,7 @@ type vendorPass struct {
 	key   TargetKey
 	adds  bool
 	saved bool
-	// placements is by user ID and subject, and invitations by ID.
+	// placements is by user ID and subject, and invitations, which are those not yet confirmed, by ID.
 	placements  map[[2]string]Placement
 	invitations map[string]Invitation
 }
@@ -90,7 +90,19 @@ func (p *vendorPass) noteSaved(update VendorUpdate, invitations ...Invitation) {
 	p.saved = true
 	p.notePlacements(update.Put)
 	for _, invitation := range invitations {
-		p.invitations[invitation.ID] = invitation
+		if invitation.ExternalID == "" {
+			p.invitations[invitation.ID] = invitation
+		}
+	}
+}
+
+// noteCommitted forgets the invitations that the rows now know Auth0's ID of. One whose
+// confirmation was fenced out must still be handed over.
+func (p *vendorPass) noteCommitted(invitations []Invitation) {
+	for _, invitation := range invitations {
+		if p != nil && invitation.ExternalID != "" {
+			delete(p.invitations, invitation.ID)
+		}
 	}
 }
 
@@ -119,9 +131,9 @@ func (s *Store) handOver(ctx context.Context, p *vendorPass) (deposed bool) {
 			// Without an external ID, the worker looks for it by its address.
 			t.queue(`INSERT INTO tierkeeper.invitations (id, user_id, tenant_id, email, roles, status, created_at, expires_at)
 				SELECT gen_random_uuid(), u.id, t.id, $3, $4, 'pending', $5, $6 FROM tierkeeper.users u, tierkeeper.tenants t
-				WHERE u.id = $1 AND t.id = $2 AND $7 AND NOT EXISTS (SELECT FROM tierkeeper.wanted_roles w
+				WHERE u.id = $1 AND t.id = $2 AND NOT EXISTS (SELECT FROM tierkeeper.wanted_roles w
 					WHERE (w.vendor, w.scope, w.user_id, w.email) = ('Auth0', t.id::text, u.id, $3))
-				ON CONFLICT DO NOTHING`, i.UserID, p.key.Scope, i.Email, i.Roles, i.CreatedAt, i.ExpiresAt, i.ExternalID == "")
+				ON CONFLICT DO NOTHING`, i.UserID, p.key.Scope, i.Email, i.Roles, i.CreatedAt, i.ExpiresAt)
 		}
 		return nil
 	})
