@@ -9,13 +9,13 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 	"k8s.io/apimachinery/pkg/util/validation"
+
+	"github.com/tierkeeper/tierkeeper/internal/address"
 )
 
 const notAnAddress = "%q is not one plain email address"
 
 var (
-	// plainAddress is what the Member's schema admits, in lower case.
-	plainAddress = regexp.MustCompile(`^[a-z0-9!#$%&'*+/=?^_{|}~-]+(\.[a-z0-9!#$%&'*+/=?^_{|}~-]+)*@[a-z0-9]([a-z0-9-]*[a-z0-9])?(\.[a-z0-9]([a-z0-9-]*[a-z0-9])?)+$`)
 	// placeholder matches what people type until they know an address.
 	placeholder = regexp.MustCompile(`^(todo|tbd|tbc|fixme|placeholder|unknown|changeme|replace[-_.]?me|x{3,}|\?+)@|[@.](todo|tbd|placeholder|invalid)$|^\{\{`)
 )
@@ -31,7 +31,7 @@ func parseEmail(cell string) (email, name string, ok bool) {
 	if strings.EqualFold(name, email) {
 		name = ""
 	}
-	return email, name, len(email) <= 254 && !strings.Contains(name, "@") && plainAddress.MatchString(email) && !placeholder.MatchString(email)
+	return email, name, address.Plain(email) && !strings.Contains(name, "@") && !placeholder.MatchString(email)
 }
 
 func lowerASCII(r rune) rune {

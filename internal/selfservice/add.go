@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -21,13 +20,7 @@ import (
 	"github.com/tierkeeper/tierkeeper/internal/store"
 )
 
-const (
-	maxEmailBytes = 254
-	maxNameBytes  = 255
-)
-
-// plainAddress is the Member schema's rule, for a normalized address.
-var plainAddress = regexp.MustCompile(`^[a-z0-9!#$%&'*+/=?^_{|}~-]+(\.[a-z0-9!#$%&'*+/=?^_{|}~-]+)*@[a-z0-9]([a-z0-9-]*[a-z0-9])?(\.[a-z0-9]([a-z0-9-]*[a-z0-9])?)+$`)
+const maxNameBytes = 255
 
 // State is how far a change has come.
 type State string
@@ -146,7 +139,7 @@ func (s *Service) judge(view *store.AdminView, a store.Addition) *decision.Denia
 }
 
 func checkAddress(email string) *decision.Denial {
-	if len(email) > maxEmailBytes || !plainAddress.MatchString(email) {
+	if !address.Plain(email) {
 		return deny(http.StatusBadRequest, decision.InvalidRequest, "The email must be one plain ASCII address such as engineer@acme.example.")
 	}
 	return nil
